@@ -1,0 +1,1 @@
+"""Resampling, filters and spectra. Nothing here knows of 3GPP."""

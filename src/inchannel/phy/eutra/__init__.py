@@ -1,0 +1,1 @@
+"""The E-UTRA physical layer (TS 36.211)."""
