@@ -1,0 +1,1 @@
+"""What the analysers of all families share."""
