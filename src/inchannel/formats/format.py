@@ -1,0 +1,111 @@
+"""What a format is, and what its writer is given."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from inchannel.arrays import Complex
+from inchannel.dsp.levels import to_db
+from inchannel.formats.codes import FLOAT32, Codes, SampleType
+from inchannel.formats.source import Select, Source
+from inchannel.waveform import Waveform
+
+MARKER_SAMPLES = 32
+
+
+@dataclass
+class Job:
+    """One write. The levels are those of the stored values, and are complete once `codes` has run to its end."""
+
+    path: Path
+    like: Waveform
+    """The rate and metadata, at the level written."""
+    length: int
+    period: int
+    type: SampleType
+    bits: int | None
+    blocks: Iterator[Complex]
+    clipped: int = 0
+    energy: float = 0.0
+    peak_power: float = 0.0
+
+    def codes(self) -> Iterator[Codes]:
+        """Yield the samples once, as blocks of (I, Q) rows in the stored type."""
+        for block in self.blocks:
+            codes, clipped = self.type.encode(block, self.bits)
+            values = self.type.decode(codes).astype(np.float64)
+            values *= values
+            power = values[:, 0] + values[:, 1]
+            self.clipped += clipped
+            self.energy += float(power.sum())
+            self.peak_power = max(self.peak_power, float(power.max()))
+            yield codes
+
+    def pour(self, file: BinaryIO) -> None:
+        """Write the samples as I, Q, I, Q, ..."""
+        for codes in self.codes():
+            file.write(codes.data)
+
+    def pour_apart(self, file: BinaryIO, i_offset: int, q_offset: int) -> None:
+        """Write all I values from one position, and all Q values from another."""
+        done = 0
+        for codes in self.codes():
+            for column, offset in enumerate((i_offset, q_offset)):
+                file.seek(offset + done * self.type.size)
+                file.write(codes[:, column].tobytes())
+            done += len(codes)
+
+    @property
+    def data_bytes(self) -> int:
+        """The size of the samples."""
+        return 2 * self.type.size * self.length
+
+    @property
+    def marker_samples(self) -> int:
+        """For how long the marker at the start of each period is high."""
+        return min(MARKER_SAMPLES, math.ceil(self.period / 2))
+
+    @property
+    def rms_dbfs(self) -> float:
+        """The mean power so far."""
+        return float(to_db(self.energy / self.length))
+
+    @property
+    def peak_dbfs(self) -> float:
+        """The power of the largest sample so far."""
+        return float(to_db(self.peak_power))
+
+
+@dataclass(frozen=True)
+class Format:
+    """One row of the table of formats."""
+
+    name: str
+    extensions: tuple[str, ...]
+    """The endings that mean this format. The first is given to new files."""
+    open: Callable[[Path, Select], Source]
+    write: Callable[[Job, Sequence[BinaryIO]], None] | None = None
+    """Fills the files that `paths` names."""
+    _: KW_ONLY
+    aliases: tuple[str, ...] = ()
+    magic: tuple[bytes, ...] = ()
+    """How its files begin."""
+    types: tuple[SampleType, ...] = (FLOAT32,)
+    """What it can be written as; the first is the default."""
+    paths: Callable[[Path], tuple[Path, ...]] = lambda path: (path,)
+    min_length: int = 1
+    granularity: int = 1
+    max_bytes: int = 2**62
+    """The most sample data that it can hold."""
+    bytes_per_sample: int | None = None
+    """On disk, at most, where that is not just the two values."""
+    whole_rate_below_hz: float | None = None
+    """Set where the rate is stored as an integer."""
+    volt_dbm: float | None = None
+    """Set where samples are volts without a scale factor: the power of a magnitude of 1."""
+    holds_level: bool = False
+    holds_truth: bool = False
