@@ -21,9 +21,9 @@ class SampleType:
 
     @classmethod
     def of(cls, dtype: Any) -> "SampleType":
-        """Return the type with its usual full scale: 1 for floats, 2^(bits - 1) for integers."""
+        """Return the type with its usual full scale: 2^(bits - 1) for a converter's integers, else 1."""
         dtype = np.dtype(dtype)
-        return cls(dtype, 1.0 if dtype.kind == "f" else 2.0 ** (8 * dtype.itemsize - 1))
+        return cls(dtype, 1.0 if dtype.kind == "f" or dtype.itemsize > 4 else 2.0 ** (8 * dtype.itemsize - 1))
 
     @property
     def size(self) -> int:
@@ -43,7 +43,7 @@ class SampleType:
     @property
     def zero(self) -> int:
         """The code of 0."""
-        return 2 ** (self.bits - 1) if self.dtype.kind == "u" else 0
+        return 2 ** (self.bits - 1) if self.dtype.kind == "u" and self.size <= 4 else 0
 
     @property
     def name(self) -> str:

@@ -10,11 +10,13 @@ import numpy as np
 
 from inchannel.arrays import Complex
 from inchannel.dsp.levels import to_db
+from inchannel.dsp.resample import is_whole
 from inchannel.formats.codes import FLOAT32, Codes, SampleType
 from inchannel.formats.source import Select, Source
 from inchannel.waveform import Waveform
 
 MARKER_SAMPLES = 32
+RADIO_FRAME_S = 0.01
 
 
 @dataclass
@@ -65,9 +67,20 @@ class Job:
         return 2 * self.type.size * self.length
 
     @property
+    def marker_period(self) -> int:
+        """The samples from one marker to the next: a radio frame if this is whole frames of a known signal."""
+        frame = self.like.sample_rate_hz * RADIO_FRAME_S
+        is_known = self.like.truth is not None and bool(self.like.truth.signal or self.like.truth.carriers)
+        return (
+            round(frame)
+            if is_known and frame >= 1 and is_whole(frame) and not self.period % round(frame)
+            else self.period
+        )
+
+    @property
     def marker_samples(self) -> int:
-        """For how long the marker at the start of each period is high."""
-        return min(MARKER_SAMPLES, math.ceil(self.period / 2))
+        """For how long each marker is high."""
+        return min(MARKER_SAMPLES, math.ceil(self.marker_period / 2))
 
     @property
     def rms_dbfs(self) -> float:

@@ -5,10 +5,10 @@
 
 import math
 import struct
-import threading
 import zlib
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -36,49 +36,53 @@ def _damaged(file: File) -> FileError:
     return FileError(f"{file.path} is a damaged MAT-file. Copy or save it again.")
 
 
+@dataclass
+class _Cursor:
+    """A position in a compressed stream, and the bytes just before it."""
+
+    inflater: Any
+    taken: int = 0
+    first: int = 0
+    recent: bytes = b""
+
+
 class _Inflated:
-    """A compressed variable. Reading on from the last position is cheap; going back starts again."""
+    """A compressed variable. It remembers where the last few reads ended, so that reading on from them is cheap."""
 
     def __init__(self, file: File, offset: int, size: int) -> None:
         self.file, self.offset, self.size = file, offset, size
-        self._lock = threading.Lock()
-        self._rewind()
+        self._cursors: deque[_Cursor] = deque(maxlen=8)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Inflated, (self.file, self.offset, self.size)
 
-    def _rewind(self) -> None:
-        self._inflater = zlib.decompressobj()
-        self._taken = self._position = 0
-        self._recent = b""
-
-    def _inflate(self, most: int) -> bytes:
-        while True:
-            pending = self._inflater.unconsumed_tail
+    def _advance(self, cursor: _Cursor) -> None:
+        cursor.first += len(cursor.recent)
+        cursor.recent = b""
+        while not cursor.recent:
+            pending = cursor.inflater.unconsumed_tail
             if not pending:
-                pending = self.file.read(self.offset + self._taken, min(_CHUNK, self.size - self._taken))
-                self._taken += len(pending)
+                pending = self.file.read(self.offset + cursor.taken, min(_CHUNK, self.size - cursor.taken))
+                cursor.taken += len(pending)
             try:
-                data = self._inflater.decompress(pending, most)
+                cursor.recent = cursor.inflater.decompress(pending, _CHUNK)
             except zlib.error:
                 raise _damaged(self.file) from None
-            if data or not pending or self._inflater.eof:
-                self._position += len(data)
-                return data
+            if not cursor.recent and (cursor.inflater.eof or not pending):
+                raise _damaged(self.file)
 
     def read(self, offset: int, size: int) -> bytes:
-        with self._lock:
-            if offset < self._position - len(self._recent):
-                self._rewind()
-            parts = []
-            while True:
-                first = self._position - len(self._recent)
-                parts.append(self._recent[max(offset - first, 0) : offset + size - first])
-                if self._position >= offset + size:
-                    return b"".join(parts)
-                self._recent = self._inflate(_CHUNK)
-                if not self._recent:
-                    raise _damaged(self.file)
+        before = [each for each in tuple(self._cursors) if each.first <= offset]
+        nearest = max(before, key=lambda each: each.first, default=_Cursor(zlib.decompressobj()))
+        cursor, parts = replace(nearest, inflater=nearest.inflater.copy()), []
+        while True:
+            parts.append(cursor.recent[max(offset - cursor.first, 0) : offset + size - cursor.first])
+            if cursor.first + len(cursor.recent) >= offset + size:
+                break
+            self._advance(cursor)
+        if (cursor.first, cursor.taken) != (nearest.first, nearest.taken):
+            self._cursors.append(cursor)
+        return b"".join(parts)
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,7 @@ class _Reader:
         type = SampleType.of(self.order + _STORED.get(found.kind, "u1"))
         if found.kind not in _STORED or found.size != count * type.size:
             raise _damaged(self.file)
-        # Each part gets its own position in a compressed stream.
-        own = _Inflated(data.file, data.offset, data.size) if isinstance(data, _Inflated) else data
-        return Lane(own, type, found.offset, type.size)
+        return Lane(data, type, found.offset, type.size)
 
     def matrix(self, data: Bytes, matrix: _Element, prefix: str, depth: int) -> Iterator[tuple[str, Variable]]:
         """Yield a numeric array, or those in the fields of a single struct. Other classes are passed over."""

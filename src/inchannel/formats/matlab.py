@@ -32,7 +32,7 @@ def _scalars(variables: Mapping[str, Variable]) -> dict[str, float]:
     found: dict[str, set[float]] = {}
     for name, variable in variables.items():
         key = split_unit(name.rpartition(".")[2])[0]
-        if key in _KEYS and variable.size == 1:
+        if key.removesuffix("hz") in _KEYS and variable.size == 1:
             found.setdefault(key, set()).add(float(variable.real.codes(0, 1)[0]))
     return {key: values.pop() for key, values in found.items() if len(values) == 1}
 

@@ -9,16 +9,8 @@ _I_WORDS = {"i", "re", "real", "inphase", "idata"}
 _Q_WORDS = {"q", "im", "imag", "imaginary", "quadrature", "quad", "qdata"}
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
-RATE_KEYS = ("sampleratehz", "samplerate", "samplingrate", "samplingfrequency", "fs", "fshz", "iqrate", "clock")
-CARRIER_KEYS = (
-    "carrierhz",
-    "carrierfrequency",
-    "centerfrequency",
-    "centrefrequency",
-    "centerfreq",
-    "inputcenter",
-    "fc",
-)
+RATE_KEYS = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samprate", "iqrate", "fs", "clock")
+CARRIER_KEYS = ("carrier", "carrierfrequency", "centerfrequency", "centrefrequency", "centerfreq", "fc")
 
 
 def words(name: str) -> list[str]:
@@ -50,7 +42,8 @@ def stated_hz(values: Mapping[str, object], keys: Sequence[str]) -> float | None
 
     A small number is passed over: "fs = 30.72" may be in any unit.
     """
-    stated = (frequency(values.get(key)) for key in keys)
-    return next(
-        (hertz for key, hertz in zip(keys, stated, strict=True) if hertz and (hertz >= 1e4 or "hz" in key)), None
-    )
+    for key in keys:
+        stated, bare = frequency(values.get(key + "hz")), frequency(values.get(key))
+        if stated or (bare and bare >= 1e5):
+            return stated or bare
+    return None

@@ -11,7 +11,7 @@ from inchannel.errors import FileError
 from inchannel.formats.codes import RAW_TYPES, SampleType
 from inchannel.formats.format import Format, Job
 from inchannel.formats.plausibility import Probe
-from inchannel.formats.source import Select, Source, choose
+from inchannel.formats.source import ONLY, Select, Source, choose
 from inchannel.formats.storage import BLOCK_BYTES, File, interleaved
 
 _GENERATOR_TYPE = SampleType(np.dtype(">i2"), 32767)
@@ -39,7 +39,7 @@ def whole_samples(path: Path, size: int, sample_bytes: int) -> tuple[int, tuple[
 
 
 def _open(type: SampleType, path: Path, select: Select) -> Source:
-    choose(path, ["the only one"], select, "channel")
+    choose(path, [ONLY], select, "channel")
     file = File.at(path)
     length, notes = whole_samples(path, file.size, 2 * type.size)
     probe = Probe(file)
@@ -64,7 +64,7 @@ def _write_with_markers(job: Job, files: Sequence[BinaryIO]) -> None:
     job.pour(files[0])
     for start in range(0, job.length, BLOCK_BYTES // 8):
         positions = np.arange(start, min(start + BLOCK_BYTES // 8, job.length))
-        files[1].write((positions % job.period < job.marker_samples).tobytes())
+        files[1].write((positions % job.marker_period < job.marker_samples).tobytes())
 
 
 FORMATS = (

@@ -231,6 +231,6 @@ def read_truth(path: PathLike) -> Truth:
     record = sidecar.load_beside(File.at(path))
     if record is None:
         raise FileError(
-            f"{path} has no {sidecar.path_beside(path).name} beside it. Give the file that `generate` or `impair` wrote."
+            f"{path} has no {sidecar.path_beside(path).name} beside it. Give a file that `generate` or `impair` wrote."
         )
     return sidecar.truth_in(record, sidecar.path_beside(path))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from inchannel.errors import FileError
-from inchannel.formats.source import Source, finite, frequency, rate_text, shown
+from inchannel.formats.source import TEXT, Source, finite, frequency, rate_text, shown
 from inchannel.formats.storage import File
 from inchannel.truth import Truth
 from inchannel.userfiles import detect_encoding
@@ -121,7 +121,7 @@ def load_beside(data: File) -> dict[str, Any] | None:
 def restore_beside(source: Source, record: Mapping[str, Any], path: Path) -> Source:
     """Add the record from the JSON file at `path`. What the waveform file itself says comes first."""
     written_as = record["file"].get("sample_type")
-    if written_as != source.sample_type and source.sample_type != "text":
+    if written_as != source.sample_type and source.sample_type != TEXT:
         return source.noted(
             f"{path.name} says that the samples are {shown(written_as)}, not {source.sample_type}, so it was not "
             "used. Check --format."

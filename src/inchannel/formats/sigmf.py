@@ -13,7 +13,7 @@ from inchannel.formats import archive, sidecar
 from inchannel.formats.codes import FLOAT32, RAW_TYPES, SampleType
 from inchannel.formats.format import Format, Job
 from inchannel.formats.raw import whole_samples
-from inchannel.formats.source import Select, Source, choose, frequency, real_only, shown, whole
+from inchannel.formats.source import ONLY, Select, Source, choose, frequency, real_only, shown, whole
 from inchannel.formats.storage import MAX_CHANNELS, File, interleaved
 
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -153,7 +153,7 @@ def _open(path: Path, meta: dict[str, Any], file: File, data: archive.Member, se
         for segment in range(len(segments))
         for channel in range(channels)
     ]
-    index, chosen = choose(path, names if len(names) > 1 else ["the only one"], select, "signal")
+    index, chosen = choose(path, names if len(names) > 1 else [ONLY], select, "signal")
     segment = segments[index // channels]
     length, cut = whole_samples(file.path, segment.size, 2 * type.size * channels)
     digest = fields.get("core:sha512")

@@ -20,6 +20,11 @@ RMS_VOLT_DBM = 10 * math.log10(1000 / 50)
 PEAK_VOLT_DBM = 10 * math.log10(1000 / (2 * 50))
 """The same where the magnitude is the peak voltage (Keysight)."""
 
+TEXT = "text"
+"""The sample type of every text format."""
+ONLY = "the only one"
+"""The name of a signal that is alone in its file."""
+
 _LISTED = 24
 
 

@@ -4,18 +4,29 @@ import re
 from pathlib import Path
 
 from inchannel.errors import FileError, UsageError, suggest
-from inchannel.formats import matlab, raw, sigmf
+from inchannel.formats import matlab, npy, raw, rs_iq, rs_wv, sigmf, tdms, text, wav
 from inchannel.formats.format import Format
 from inchannel.formats.plausibility import likely_type
 from inchannel.formats.storage import File
 
 FORMATS = (
     *sigmf.FORMATS,
+    *rs_wv.FORMATS,
+    *rs_iq.FORMATS,
+    *tdms.FORMATS,
     *matlab.FORMATS,
+    *wav.FORMATS,
+    *npy.FORMATS,
+    *text.FORMATS,
     *raw.FORMATS,
 )
 
 _HEADERLESS = "cf32_le (GNU Radio), ci16_le (UHD), ci16_be, keysight, ci8 (HackRF), cu8 (rtl-sdr)"
+_UNCLEAR_TO_WRITE = {
+    ".bin": _HEADERLESS,
+    ".txt": "89600-txt, adi-txt, csv",
+    ".tsv": "89600-txt, adi-txt, csv",
+}
 
 
 def _key(name: str) -> str:
@@ -57,6 +68,8 @@ def for_writing(path: Path, name: str | None) -> Format:
     """Return the format that a new file is to have."""
     found = _by_extension(path) if name is None else named(name)
     names = ", ".join(format_names(writable=True))
+    if name is None and (candidates := _UNCLEAR_TO_WRITE.get(path.suffix.lower())):
+        raise UsageError(f"A {path.suffix} file can be of several formats. Give --format one of: {candidates}.")
     if found is None:
         raise UsageError(f"The name {path} does not tell which format to write. Give --format one of: {names}.")
     if found.write is None:
