@@ -54,7 +54,7 @@ class SampleType:
     def decode(self, codes: Codes) -> NDArray[np.float32]:
         """Return stored values as fractions of full scale."""
         with np.errstate(over="ignore", invalid="ignore"):
-            values = codes.astype(np.float64 if self.zero and self.size > 2 else np.float32)
+            values: Codes = codes.astype(np.float64 if self.zero and self.size > 2 else np.float32)
         if self.zero:
             values -= self.zero
         if self.full_scale != 1:

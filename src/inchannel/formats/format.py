@@ -120,5 +120,6 @@ class Format:
     """Set where the rate is stored as an integer."""
     volt_dbm: float | None = None
     """Set where samples are volts without a scale factor: the power of a magnitude of 1."""
+    is_headerless: bool = False
     holds_level: bool = False
     holds_truth: bool = False

@@ -5,11 +5,10 @@ Read wrongly, its bytes are nearly random. So each type is scored by the share o
 would need to describe some stretches of the file, and the lowest score names the likely type.
 """
 
-from functools import cache
-
 import numpy as np
 from numpy.typing import NDArray
 
+from inchannel.arrays import Real
 from inchannel.errors import FileError
 from inchannel.formats.codes import RAW_TYPES, Codes, SampleType
 from inchannel.formats.storage import File
@@ -19,6 +18,7 @@ ABSURD = 1e15
 
 _STRETCHES = 24
 _STRETCH_BYTES = 2048
+_WINDOW = 48
 _MARGIN = 0.03
 _RANDOM = 0.99
 _GAUSSIAN_BITS = 0.5 * np.log2(2 * np.pi * np.e)
@@ -34,33 +34,27 @@ class Probe:
         # An uneven spacing, so that the stretches do not all fall in the gaps of a periodic signal.
         places = (np.arange(count) * 0.618034 % 1 * (file.size - width)).astype(np.int64) // 16 * 16
         stretches = [file.read(int(place), width) for place in places]
-        # Silence and a few repeated values fit any type.
-        busy = [stretch for stretch in stretches if len(set(stretch)) > 4]
+        # Silence, or a few values over and over, fit any type.
+        busy = [each for each in stretches if len(set(each)) > 4 and len(set(memoryview(each).cast("Q"))) > width // 32]
         self.rows = np.frombuffer(b"".join(busy), np.uint8).reshape(len(busy), width)
-        self.score = cache(self._score)
+        self._scores: dict[SampleType, float] = {}
 
-    def _score(self, type: SampleType) -> float:
-        codes = self.rows.view(type.dtype)
-        if self.absurd_share(type):
-            return 1.0 + self.absurd_share(type)
-        values = codes.astype(np.float64) - type.zero
-        spread = _unpredicted(values[:, 0::2] + 1j * values[:, 1::2])
-        if type.is_float:
-            magnitude = np.abs(codes).astype(type.dtype.newbyteorder("="))
-            with np.errstate(under="ignore"):
-                step = np.spacing(magnitude).astype(np.float64)
-            bits = np.log2(np.maximum(spread, 1e-300))[:, None] + _GAUSSIAN_BITS - np.log2(step)
-            needed = np.where(magnitude == 0, 0, np.clip(bits, 0, 2 * type.bits)).mean(axis=1)
-        else:
-            needed = np.maximum(np.log2(np.maximum(spread / _common_step(codes), 0.25)) + _GAUSSIAN_BITS, 0)
-        return float(np.minimum(needed / type.bits, 1).mean())
+    def score(self, type: SampleType) -> float:
+        """Return the share of the bits that is needed: 1 for random bytes, and more for absurd floats."""
+        if type not in self._scores:
+            absurd = self.absurd_share(type)
+            self._scores[type] = 1 + absurd if absurd else _needed_share(self.rows.view(type.dtype), type)
+        return self._scores[type]
 
     def absurd_share(self, type: SampleType) -> float:
         """Return the share of values that are NaN, infinite or beyond any capture."""
         if not type.is_float or not self.rows.size:
             return 0.0
         with np.errstate(invalid="ignore"):
-            return float(np.mean(~(np.abs(self.rows.view(type.dtype)) < ABSURD)))
+            magnitude = np.abs(self.rows.view(type.dtype))
+            # A few tiny values are natural; nothing but tiny values is not.
+            tiny = magnitude.max() < ABSURD**-2
+            return float(np.mean(magnitude > 0 if tiny else ~(magnitude < ABSURD)))
 
     def likely(self) -> SampleType | None:
         """Return the type that explains the bytes best, if there are enough of them and any type does."""
@@ -71,8 +65,10 @@ class Probe:
 
     @property
     def is_random(self) -> bool:
-        """Whether no type explains the bytes, as when they are encrypted or compressed."""
-        return self.rows.size >= 2 * _STRETCH_BYTES and min(map(self.score, RAW_TYPES.values())) > _RANDOM
+        """Whether every byte is equally common and no type explains them, as when they are encrypted."""
+        if self.rows.size < 2 * _STRETCH_BYTES or np.bincount(self.rows.reshape(-1)).max() > self.rows.size / 64:
+            return False
+        return min(map(self.score, RAW_TYPES.values())) > _RANDOM
 
     def judge(self, type: SampleType) -> tuple[str, ...]:
         """Return a note if another type is clearly likelier. Refuse floats that cannot be samples."""
@@ -98,21 +94,37 @@ class Probe:
                 f"Try --format {other.name}.",)  # fmt: skip
 
 
-def _unpredicted(rows: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """Return each row's standard deviation per rail, after two stages of lattice (Burg) prediction."""
-    forward = backward = rows - rows.mean(axis=1, keepdims=True)
+def _unpredicted(rows: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Return what two stages of lattice (Burg) prediction leave of each row, from its third sample on."""
+    forward = backward = rows - np.median(rows.real, axis=1)[:, None] - 1j * np.median(rows.imag, axis=1)[:, None]
     for _ in range(2):
         forward, backward = forward[:, 1:], backward[:, :-1]
         energy = np.sum(np.abs(forward) ** 2 + np.abs(backward) ** 2, axis=1, keepdims=True)
         reflection = 2 * np.sum(forward * backward.conj(), axis=1, keepdims=True) / (energy + 1e-300)
         forward, backward = forward - reflection * backward, backward - reflection.conj() * forward
-    return np.sqrt(np.mean(np.abs(forward) ** 2, axis=1) / 2)
+    return forward
 
 
-def _common_step(codes: Codes) -> int:
-    """Return the weight of the lowest bit that is ever set: 16 for 12-bit samples in the top of 16."""
-    used = int(np.bitwise_or.reduce(codes.astype(np.int64), axis=None))
-    return max(used & -used, 1)
+def _steps(codes: Codes, values: Real, type: SampleType) -> Real:
+    """Return the gap from each value to the next possible one. Low bits that are never set widen it."""
+    fraction, exponent = np.frexp(values[values != 0])
+    mantissa = np.ldexp(fraction, 53).astype(np.int64)
+    common = np.ldexp(mantissa & -mantissa, exponent - 53).min(initial=np.inf)
+    if not type.is_float:
+        return np.full(values.shape, common)
+    with np.errstate(under="ignore"):
+        return np.where(values == 0, np.inf, np.maximum(np.spacing(np.abs(codes)), common))
+
+
+def _needed_share(codes: Codes, type: SampleType) -> float:
+    values = codes.astype(np.float64) - type.zero
+    left = _unpredicted(values.view(np.complex128)).view(np.float64)
+    # The spread is taken over a few samples at a time, so that a burst is not charged for the silence beside it.
+    shape = len(values), left.shape[1] // _WINDOW, _WINDOW
+    spread = np.sqrt(np.mean(left[:, : shape[1] * _WINDOW].reshape(shape) ** 2, axis=2, keepdims=True))
+    steps = _steps(codes, values, type)[:, 4 : 4 + shape[1] * _WINDOW].reshape(shape)
+    bits = np.clip(np.log2(spread + 1e-300) - np.log2(steps) + _GAUSSIAN_BITS, 0, 2 * type.bits)
+    return float(np.minimum(bits.mean(axis=2) / type.bits, 1).mean())
 
 
 def likely_type(file: File) -> str | None:

@@ -12,9 +12,10 @@ from inchannel.formats.codes import RAW_TYPES, SampleType
 from inchannel.formats.format import Format, Job
 from inchannel.formats.plausibility import Probe
 from inchannel.formats.source import ONLY, Select, Source, choose
-from inchannel.formats.storage import BLOCK_BYTES, File, interleaved
+from inchannel.formats.storage import File, interleaved
 
 _GENERATOR_TYPE = SampleType(np.dtype(">i2"), 32767)
+_MARKER_BLOCK = 2**16
 
 _EXTENSIONS = {
     "cf32_le": (".cf32", ".cfile", ".complex", ".fc32"),
@@ -62,13 +63,15 @@ def _write(job: Job, files: Sequence[BinaryIO]) -> None:
 def _write_with_markers(job: Job, files: Sequence[BinaryIO]) -> None:
     """Write the samples, and one marker byte for each. Bit 0 is marker 1."""
     job.pour(files[0])
-    for start in range(0, job.length, BLOCK_BYTES // 8):
-        positions = np.arange(start, min(start + BLOCK_BYTES // 8, job.length))
+    for start in range(0, job.length, _MARKER_BLOCK):
+        positions = np.arange(start, min(start + _MARKER_BLOCK, job.length))
         files[1].write((positions % job.marker_period < job.marker_samples).tobytes())
 
 
+_bare = partial(Format, is_headerless=True)
+
 FORMATS = (
-    Format(
+    _bare(
         "keysight",
         (".bin",),
         partial(_open, _GENERATOR_TYPE),
@@ -80,7 +83,7 @@ FORMATS = (
         granularity=2,
         bytes_per_sample=5,
     ),
-    Format(
+    _bare(
         "lime",
         (".wfm",),
         partial(_open, _GENERATOR_TYPE),
@@ -89,7 +92,7 @@ FORMATS = (
         types=(_GENERATOR_TYPE,),
     ),
     *(
-        Format(
+        _bare(
             name,
             tuple(dict.fromkeys((*_EXTENSIONS.get(name, ()), f".{name}"))),
             partial(_open, type),

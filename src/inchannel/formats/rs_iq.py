@@ -169,5 +169,5 @@ FORMATS = (
         types=tuple(_TYPES.values()),
         holds_level=True,
     ),
-    Format("iqw", (".iqw",), _open_iqw, aliases=("rs-iqw",)),
+    Format("iqw", (".iqw",), _open_iqw, aliases=("rs-iqw",), is_headerless=True),
 )

@@ -33,7 +33,9 @@ def _text_until_brace(file: File, offset: int) -> bytes:
 
 def _tags(file: File) -> tuple[dict[str, str], dict[str, tuple[int, int]]]:
     """Return the text tags, and the position and size of the binary ones."""
-    texts, binaries, offset = {}, {}, 0
+    texts: dict[str, str] = {}
+    binaries: dict[str, tuple[int, int]] = {}
+    offset = 0
     for _ in range(MAX_TAGS):
         ahead = file.peek(offset, 256)
         opening = _OPENING.match(ahead)

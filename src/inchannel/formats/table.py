@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from inchannel.errors import FileError, UsageError, suggest
-from inchannel.formats import matlab, npy, raw, rs_iq, rs_wv, sigmf, tdms, text, wav
+from inchannel.formats import archive, matlab, npy, raw, rs_iq, rs_wv, sigmf, tdms, text, wav
 from inchannel.formats.format import Format
 from inchannel.formats.plausibility import likely_type
 from inchannel.formats.storage import File
@@ -77,23 +77,37 @@ def for_writing(path: Path, name: str | None) -> Format:
     return sigmf.variant(found, path)
 
 
+def _by_contents(file: File) -> Format | None:
+    head = file.peek(0, 2048)
+    if found := next((each for each in FORMATS if head.startswith(each.magic)), None):
+        return found
+    if head[257:262] == b"ustar":
+        is_sigmf = any(".sigmf-" in member.name for member in archive.members(file))
+        return sigmf.ARCHIVE if is_sigmf else named("iq-tar")
+    return named("csv") if text.looks_like(head) else None
+
+
 def for_reading(path: Path, name: str | None, recorded: object = None) -> Format:
-    """Return the format of a file: as named, as its JSON file recorded, by its first bytes, or by its ending."""
-    if name is not None:
-        return sigmf.variant(named(name), path)
-    if isinstance(recorded, str) and _key(recorded) in _BY_NAME:
+    """Return the format of a file: as named, as its JSON file recorded, by its ending, or by its first bytes."""
+    if name is None and isinstance(recorded, str) and _key(recorded) in _BY_NAME:
         return named(recorded)
-    found = _by_extension(path) or sigmf.by_stem(path)
-    if found is not None and found.holds_truth:
+    found = (_by_extension(path) or sigmf.by_stem(path)) if name is None else sigmf.variant(named(name), path)
+    if found is sigmf.PAIR:
         return found
     file = File.at(path)
-    head = file.peek(0, 64)
-    found = next((each for each in FORMATS if head.startswith(each.magic)), found)
-    if found is None:
+    if found is not None and found.is_headerless:
+        evident = _by_contents(file)
+        if evident is not None and name is not None:
+            raise FileError(
+                f"{path} is not bare {found.name} samples: it starts as {evident.name} files do. Give --format "
+                f"{evident.name}."
+            )
+        return evident or found
+    if (found := found or _by_contents(file)) is None:
         likely = likely_type(file)
         hint = f" Its bytes look like {likely}." if likely else ""
         raise FileError(
-            f"Neither the name nor the start of {path} tells its format.{hint} Give --format: {_HEADERLESS}, "
-            "csv (any text), or another format's name."
+            f"Neither the name nor the start of {path} tells its format.{hint} Give --format: {_HEADERLESS}, or "
+            "another format's name."
         )
     return found

@@ -35,11 +35,19 @@ from inchannel.formats.source import (
 from inchannel.formats.storage import File, Loaded, from_polar
 from inchannel.formats.text_columns import Columns, find_columns
 from inchannel.formats.text_table import MAX_BYTES, read_table
+from inchannel.userfiles import detect_encoding
 
 _ADI_TYPE = SampleType(np.dtype("<i2"), 32767)
 _ADI_UNSCALED_FULL_SCALE = 2047
 _ADI_TITLE = re.compile(r"\W*TEXT(U?)(?:\s+REPEAT\s+(\d+))?\W*", re.IGNORECASE)
 _KEY_AND_VALUE = re.compile(r'\W*([A-Za-z][^=:;,\t"]{0,80}?)"?\s?(?:[=:;,\t]|\s(?=[-+.\d]))(.*)')
+
+
+def looks_like(head: bytes) -> bool:
+    """Tell whether a file starts as a text of numbers does."""
+    start = head.decode(detect_encoding(head), "ignore")
+    numbers = len(re.findall(r"[0-9][,;\s]", start))
+    return "".join(start.split()).isprintable() and numbers > max(len(start) / 60, 3)
 
 
 def _header(titles: list[str]) -> dict[str, object]:

@@ -41,13 +41,11 @@ def _names(table: Table, width: int) -> list[str]:
 
 
 def _rises(column: Real) -> bool:
-    with np.errstate(invalid="ignore", over="ignore"):
-        return (
-            len(column) > 2
-            and not column.imag.any()
-            and bool(column[-1] > column[0])
-            and bool((np.diff(column.real) >= 0).all())
-        )
+    """Tell whether a column climbs steadily, as a time or an index does."""
+    if len(column) < 3 or column.imag.any():
+        return False
+    first, middle, last = (float(column[index].real) for index in (0, len(column) // 2, -1))
+    return first < middle < last and bool((column.real[1:] >= column.real[:-1]).all())
 
 
 def _signals(path: Path, table: Table, names: list[str]) -> list[tuple[int, ...]]:

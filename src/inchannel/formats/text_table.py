@@ -24,6 +24,7 @@ _CHUNK_CHARACTERS = 2**20
 _SAMPLE_CHARACTERS = 2000
 _IMAGINARY = re.compile(r"[\d.]\*?[ijIJ]\b|[-+] ?[ij]\*?[\d.]")
 _QUOTED = re.compile(r'"[^"\n]*"')
+_SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+),")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _UNWRAPPED = str.maketrans("", "", "\"'()[]")
@@ -88,7 +89,8 @@ def _number(cell: str) -> complex | None:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//", "!"))
+    # A spreadsheet's #N/A is a missing value, not a comment.
+    return line.lstrip().startswith(("#", "%", "//", "!")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _delimiter(line: str) -> str:
@@ -117,8 +119,8 @@ def _chunks(file: File) -> Generator[list[str]]:
         raise FileError(f"Cannot read {file.path}: {shown(error)}.") from None
 
 
-def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int]:
-    """Return the dialect, and the index of the first line of numbers."""
+def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int, int]:
+    """Return the dialect, the index of the first line of numbers, and the usual number of cells."""
     head = [line[:_SAMPLE_CHARACTERS] for line in head]
     numeric = [line for line in head if re.match(r"""[\s"'(\[]*[-+]?[.,]?\d""", line)][-100:]
     numeric = numeric or [line for line in head if re.search(r"\d", line)][-100:]
@@ -135,13 +137,22 @@ def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int]:
         )
     usual = Counter(fitting[-100:]).most_common(1)[0][0]
     start = next(index for index, shape in enumerate(shapes) if shape[: len(usual)] == usual)
-    for index in range(start):
-        # Anything else that starts like the samples is a damaged sample, not a title.
-        if sum(shapes[index]) and shapes[index][0] and usual[0] and len(shapes[index]) == len(usual):
+    headed = any(len(shape) == len(usual) and not any(shape) for shape in shapes[:start])
+    for index in reversed(range(start)):
+        if _is_damaged_sample(rows[index], len(usual), headed):
             start = index
+        elif any(rows[index]):
             break
     _refuse_ambiguous(path, dialect, head[start:], rows[start:])
-    return dialect, start
+    return dialect, start, len(usual)
+
+
+def _is_damaged_sample(cells: list[str], width: int, headed: bool) -> bool:
+    """Tell a first row with a bad or missing cell from a title. A lone number before any names is a title."""
+    if cells == ["", *map(str, range(width - 1))] or all(_number(cell) is None for cell in cells):
+        return False
+    starts_as_number = _number(cells[0]) is not None or bool(re.fullmatch(r"\s*[-+]?[\d.]*\s*", cells[0]))
+    return starts_as_number and (headed or len(cells) == width)
 
 
 def _refuse_ambiguous(path: Path, dialect: Dialect, lines: list[str], rows: list[list[str]]) -> None:
@@ -173,7 +184,7 @@ def _parse(path: Path, table: Table, lines: list[str], first_line: int, width: i
     if not rows:
         return np.empty((0, width), dtype)
     try:
-        values = np.loadtxt(rows, dtype, comments="#", delimiter=",", ndmin=2)
+        values = np.loadtxt(rows, dtype, comments=None, delimiter=",", ndmin=2)
         if values.shape == (len(rows), width) and np.isfinite(values).all():
             return values
     except ValueError:
@@ -181,7 +192,7 @@ def _parse(path: Path, table: Table, lines: list[str], first_line: int, width: i
     values = np.full((len(rows), width), np.nan, dtype)
     kept = ((number, line) for number, line in enumerate(lines, first_line) if line and not _is_comment(line))
     for row, (number, line) in zip(values, kept, strict=True):
-        cells = line.partition("#")[0].split(",")
+        cells = line.partition(" #")[0].split(",")
         if any(_number(cell) is not None for cell in cells[width:]):
             raise FileError(
                 f"{path}, line {number}: there are {len(cells)} cells, where the first row has {width}. Mend the line; "
@@ -209,8 +220,8 @@ def read_table(file: File) -> Table:
     chunks = _chunks(file)
     try:
         head = next(chunks, [])
-        dialect, start = _find_start(file.path, head[: MAX_TITLE_LINES + 200])
-        width = dialect.plain(head[start])[0].count(",") + 1
+        dialect, start, usual = _find_start(file.path, head[: MAX_TITLE_LINES + 200])
+        width = max(dialect.plain(head[start])[0].count(",") + 1, usual)
         titles = [line[:_SAMPLE_CHARACTERS] for line in head[:start] if line.strip(' \t,;"')]
         table, parts, line, cells = Table(dialect, titles, np.empty(0)), [], start + 1, 0
         for lines in itertools.chain([head[start:]], chunks):
