@@ -171,7 +171,16 @@ def test_pitfall_13_rounding_leaves_no_dc(tmp_path, noise, format, step):
     written = ic.write(tmp_path / "a", sent, format, keep_level=True)
     error = ic.read(tmp_path / "a", format, sample_rate_hz=1e6).samples - sent.samples
     assert abs(error.mean()) < 0.01 * step
-    assert "rounding noise is only 17 dB" in written.notes[0]
+    assert "rounding noise is 17 dB" in written.notes[0]
+
+
+@pytest.mark.parametrize("name", ["a.wv", "a.sigmf"])
+@pytest.mark.parametrize(
+    ("options", "words"), [({"bits": 16}, None), ({"bits": 8}, "rounding"), ({"bits": 16, "rms_dbfs": -3}, "clipped")]
+)
+def test_the_truth_warns_of_harm_done_in_writing(tmp_path, noise, name, options, words):
+    ic.write(tmp_path / name, noise(truth=TRUTH), **options)
+    assert [words in note for note in ic.read(tmp_path / name).truth.notes] == [True] * bool(words)
 
 
 def test_an_rms_level_is_met(tmp_path, noise):

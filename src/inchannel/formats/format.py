@@ -18,6 +18,9 @@ from inchannel.waveform import Waveform
 MARKER_SAMPLES = 32
 RADIO_FRAME_S = 0.01
 
+_COARSE_DB = 60.0
+"""Rounding noise this far below the signal is 0.1 % of EVM."""
+
 
 @dataclass
 class Job:
@@ -81,6 +84,24 @@ class Job:
     def marker_samples(self) -> int:
         """For how long each marker is high."""
         return min(MARKER_SAMPLES, math.ceil(self.marker_period / 2))
+
+    @property
+    def coarseness(self) -> str | None:
+        """What to say if rounding matters beside the signal. It adds a twelfth of a step squared to each of I and Q."""
+        margin_db = self.rms_dbfs - 10 * math.log10(4.0 ** (1 - (self.bits or self.type.bits)) / 6)
+        if self.type.is_float or not self.energy or margin_db >= _COARSE_DB:
+            return None
+        return f"The rounding noise is {margin_db:.0f} dB below the signal."
+
+    @property
+    def stored(self) -> Waveform:
+        """`like`, with a warning in its truth if writing did more to the samples than the truth knows."""
+        truth = self.like.truth
+        harm = f"{self.clipped} samples were clipped." if self.clipped else self.coarseness
+        if truth is None or harm is None:
+            return self.like
+        said = f"The expected readings leave out what writing as {self.type.name} added. {harm}"
+        return self.like.replace(truth=truth.replace(notes=(*truth.notes, said)))
 
     @property
     def rms_dbfs(self) -> float:

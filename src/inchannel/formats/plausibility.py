@@ -18,7 +18,7 @@ ABSURD = 1e15
 
 _STRETCHES = 24
 _STRETCH_BYTES = 2048
-_WINDOW = 48
+_WINDOW_BYTES = 192
 _MARGIN = 0.03
 _RANDOM = 0.99
 _GAUSSIAN_BITS = 0.5 * np.log2(2 * np.pi * np.e)
@@ -120,10 +120,16 @@ def _needed_share(codes: Codes, type: SampleType) -> float:
     values = codes.astype(np.float64) - type.zero
     left = _unpredicted(values.view(np.complex128)).view(np.float64)
     # The spread is taken over a few samples at a time, so that a burst is not charged for the silence beside it.
-    shape = len(values), left.shape[1] // _WINDOW, _WINDOW
-    spread = np.sqrt(np.mean(left[:, : shape[1] * _WINDOW].reshape(shape) ** 2, axis=2, keepdims=True))
-    steps = _steps(codes, values, type)[:, 4 : 4 + shape[1] * _WINDOW].reshape(shape)
+    # Every type sees the same bytes in each window.
+    window = _WINDOW_BYTES // type.size
+    shape = len(values), (values.shape[1] * type.size - 32) // _WINDOW_BYTES, window
+    kept = np.s_[:, -shape[1] * window :]
+    spread = np.sqrt(np.mean(left[kept].reshape(shape) ** 2, axis=2, keepdims=True))
+    steps = _steps(codes, values, type)[kept].reshape(shape)
     bits = np.clip(np.log2(spread + 1e-300) - np.log2(steps) + _GAUSSIAN_BITS, 0, 2 * type.bits)
+    if not type.is_float:
+        # A clipped value is cheap to describe, so clipping is not mistaken for a wrong type.
+        bits = np.where(np.abs(values[kept]).reshape(shape) >= type.full_scale - 1, np.minimum(bits, 3), bits)
     return float(np.minimum(bits.mean(axis=2) / type.bits, 1).mean())
 
 

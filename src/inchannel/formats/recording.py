@@ -113,9 +113,7 @@ def _override(source: Source, field: str, given: float | None, name: str, unit: 
     stored = getattr(source, field)
     if given is None:
         return source
-    # What was said of the file's own value no longer matters.
-    stale = ("comes from", "time step", "time column") if field == "sample_rate_hz" else ()
-    notes = tuple(note for note in source.notes if not any(words in note for words in stale))
+    notes = source.notes
     if stored is not None and not math.isclose(stored, given, rel_tol=1e-12, abs_tol=1e-9):
         said = [rate_text(each) if unit == "S/s" else f"{each:.12g} {unit}" for each in (stored, given)]
         notes += (f"The file gives the {name} as {said[0]}; took {said[1]}, as asked.",)
@@ -151,6 +149,7 @@ def open_source(
     source = replace(source, format=source.format or found.name, paths=source.paths or (path,)).noted(*notes)
     if record:
         source = sidecar.restore_beside(source, record, sidecar.path_beside(path))
+    source = source if rate else source.noted(*source.rate_notes)
     source = _override(source, "sample_rate_hz", rate, "sample rate", "S/s")
     source = _override(source, "carrier_hz", carrier, "carrier", "Hz")
     return _override(source, "ref_level_dbm", finite(ref_level_dbm), "reference level", "dBm")
@@ -170,7 +169,7 @@ def open_recording(
         path, format, sample_rate_hz=sample_rate_hz, carrier_hz=carrier_hz, ref_level_dbm=ref_level_dbm, select=select
     )
     if source.sample_rate_hz is None:
-        stale = "".join(f" {note}" for note in source.notes if sidecar.SUFFIX in note)
+        stale = "".join(f" {note}" for note in source.notes if sidecar.SUFFIX in note or note in source.rate_notes)
         raise FileError(
             f"{path} does not say its sample rate. Give it with --sample-rate (sample_rate_hz in Python), such as "
             f"30.72M.{stale}"

@@ -129,6 +129,6 @@ def restore_beside(source: Source, record: Mapping[str, Any], path: Path) -> Sou
     rate_hz = frequency(record.get("sample_rate_hz"))
     source = replace(source, paths=(*source.paths, path))
     if source.sample_rate_hz is None and rate_hz:
-        source = replace(source, sample_rate_hz=rate_hz)
-        source = source.noted(f"The sample rate, {rate_text(rate_hz)}, comes from {path.name}.")
+        said = f"The sample rate, {rate_text(rate_hz)}, comes from {path.name}."
+        source = replace(source, sample_rate_hz=rate_hz, rate_notes=(said,))
     return restore(replace(source, carrier_hz=source.carrier_hz or frequency(record.get("carrier_hz"))), record, path)

@@ -190,7 +190,7 @@ def _write_data(job: Job, file: BinaryIO) -> bytes:
     for codes in job.codes():
         digest.update(codes.data)
         file.write(codes.data)
-    record = sidecar.record_of(job.like) | {"length": job.length}
+    record = sidecar.record_of(job.stored) | {"length": job.length}
     fields = {
         "core:datatype": job.type.name,
         "core:version": _SIGMF_VERSION,

@@ -44,6 +44,8 @@ class Source:
     loops: bool = False
     truth: Truth | None = None
     notes: tuple[str, ...] = ()
+    rate_notes: tuple[str, ...] = ()
+    """Where the rate comes from and how sure it is. They are dropped if the user gives the rate."""
     audit: Callable[[], tuple[str, ...]] | None = None
     """A check that reads the whole file, such as a checksum. It returns notes."""
 

@@ -65,7 +65,7 @@ def _open(path: Path, select: Select) -> Source:
     source = find_signal(path, {name: _variable(each) for name, each in channels.items()}, select)
     steps = {each.properties.get("wf_increment", each.properties.get("dt")) for each in channels.values()} - {None, 1}
     rate_hz, notes = rate_from_step(steps.pop()) if len(steps) == 1 else (None, ())
-    return replace(source, sample_rate_hz=rate_hz).noted(*notes)
+    return replace(source, sample_rate_hz=rate_hz, rate_notes=notes)
 
 
 def _string(text: str) -> bytes:

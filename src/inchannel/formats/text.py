@@ -116,12 +116,13 @@ def _open(path: Path, select: Select) -> Source:
     source = _source(columns.samples, columns.notes)
     if vsa.STEP_KEY in header:
         return vsa.describe(source, header, "89600-csv" if table.dialect.delimiter in ",;" else "89600-txt")
-    rate_hz, timed_hz = stated_hz(header, RATE_KEYS), columns.time_rate_hz
-    if rate_hz and timed_hz:
-        source = replace(source, notes=tuple(note for note in source.notes if "time column" not in note))
-        if not math.isclose(rate_hz, timed_hz, rel_tol=2e-4):
-            source = source.noted(f"The header gives {rate_text(rate_hz)}, but the times give {rate_text(timed_hz)}.")
-    return replace(source, format="csv", sample_rate_hz=rate_hz or timed_hz, carrier_hz=stated_hz(header, CARRIER_KEYS))
+    source = replace(source, format="csv", carrier_hz=stated_hz(header, CARRIER_KEYS))
+    rate_hz, timed_hz = stated_hz(header, RATE_KEYS), columns.timing.rate_hz
+    if rate_hz is None:
+        return replace(source, sample_rate_hz=timed_hz, rate_notes=columns.timing.rate_notes)
+    if timed_hz and not math.isclose(rate_hz, timed_hz, rel_tol=2e-4):
+        source = source.noted(f"The header gives {rate_text(rate_hz)}, but the times give {rate_text(timed_hz)}.")
+    return replace(source, sample_rate_hz=rate_hz)
 
 
 def _write_rows(job: Job, file: BinaryIO, title: str, delimiter: str) -> None:

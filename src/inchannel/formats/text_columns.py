@@ -1,6 +1,6 @@
 """Telling which columns of a table are I and Q, and what its time column says."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from inchannel.arrays import Complex, Real
 from inchannel.errors import FileError
 from inchannel.formats.names import pair_up, split_unit, words
-from inchannel.formats.source import Select, choose, rate_from_step, shown
+from inchannel.formats.source import ONLY, Select, choose, rate_from_step, shown
 from inchannel.formats.storage import MAX_CHANNELS
 from inchannel.formats.text_table import Table
 
@@ -20,6 +20,15 @@ _ROW_OF_SAMPLES = 16
 """A table of one or two rows that is wider than this runs across the page."""
 
 
+@dataclass(frozen=True)
+class Timing:
+    """What a time column shows."""
+
+    rate_hz: float | None = None
+    rate_notes: tuple[str, ...] = ()
+    jumps: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """The chosen signal of a table."""
@@ -27,7 +36,7 @@ class Columns:
     samples: Complex
     index: int
     """Which of the table's signals it is."""
-    time_rate_hz: float | None = None
+    timing: Timing = field(default_factory=Timing)
     notes: tuple[str, ...] = ()
 
 
@@ -95,7 +104,8 @@ def _filled(path: Path, table: Table, columns: tuple[int, ...], may_end_early: b
     if not holes.any():
         return values
     length = int(np.argmax(holes.any(axis=1)))
-    line, text = min((table.faults[column] for column in columns if column in table.faults), default=(0, ""))
+    faults = [table.faults[column] for column in columns if column in table.faults]
+    line, text = min(faults, key=lambda fault: (fault[0], not fault[1]), default=(0, ""))
     if may_end_early and not text and holes[length:].all():
         return values[:length]
     found = f"{shown(text, 40)!r} is not a finite number" if text else "a value is missing"
@@ -104,7 +114,7 @@ def _filled(path: Path, table: Table, columns: tuple[int, ...], may_end_early: b
 
 def _across(path: Path, table: Table, select: Select) -> Columns:
     """Read samples that run along one or two rows."""
-    choose(path, ["the only row"], select, "signal")
+    choose(path, [ONLY], select, "signal")
     rows = _filled(path, table, tuple(range(table.values.shape[1])), may_end_early=False)
     if table.dialect.is_complex and len(rows) == 1:
         return Columns(rows[0], 0)
@@ -115,7 +125,7 @@ def _across(path: Path, table: Table, select: Select) -> Columns:
     return Columns(rows[0, 0::2] + 1j * rows[0, 1::2], 0, notes=("Read the one row as I, Q, I, Q, ...",))
 
 
-def _time_rate(values: Real, names: list[str], used: set[int]) -> tuple[float | None, tuple[str, ...]]:
+def _timing(values: Real, names: list[str], used: set[int]) -> Timing:
     """Return the rate that a time column shows, if its unit is beyond doubt."""
     for column in sorted(set(range(len(names))) - used):
         label = words(names[column])
@@ -140,13 +150,10 @@ def _time_rate(values: Real, names: list[str], used: set[int]) -> tuple[float | 
         precision = max(3 * scatter / (step * len(times)), 1e-12)
         rate_hz, rounded = rate_from_step(step * (unit or 1), precision)
         if precision > 2e-4 or rate_hz is None:
-            return None, (*notes, "The time column has too few digits to give the sample rate.")
-        return rate_hz, (
-            *notes,
-            f"The sample rate comes from the time column{', taken as seconds' * (not unit)}.",
-            *rounded,
-        )
-    return None, ()
+            return Timing(None, ("The time column has too few digits to give the sample rate.",), notes)
+        said = f"The sample rate comes from the time column{', taken as seconds' * (not unit)}."
+        return Timing(rate_hz, (said, *rounded), notes)
+    return Timing()
 
 
 def find_columns(path: Path, table: Table, select: Select, in_pairs: bool = False) -> Columns:
@@ -173,7 +180,6 @@ def find_columns(path: Path, table: Table, select: Select, in_pairs: bool = Fals
         if len(values) % 2:
             raise FileError(f"{path} holds an odd number of values, so they are not I and Q in turn.")
         return Columns(values[0::2, 0] + 1j * values[1::2, 0], 0)
-    rate_hz, timing = _time_rate(table.values, names, {column for signal in signals for column in signal})
-    return Columns(
-        values[:, 0] if values.shape[1] == 1 else values[:, 0] + 1j * values[:, 1], index, rate_hz, notes + timing
-    )
+    timing = _timing(table.values, names, {column for signal in signals for column in signal})
+    samples = values[:, 0] if values.shape[1] == 1 else values[:, 0] + 1j * values[:, 1]
+    return Columns(samples, index, timing, notes + timing.jumps)

@@ -12,6 +12,7 @@ import numpy as np
 
 from inchannel.errors import FileError
 from inchannel.formats.codes import Codes
+from inchannel.formats.names import pair_up
 from inchannel.formats.source import shown
 from inchannel.formats.storage import File
 from inchannel.userfiles import detect_encoding
@@ -27,7 +28,8 @@ _QUOTED = re.compile(r'"[^"\n]*"')
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+),")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
-_UNWRAPPED = str.maketrans("", "", "\"'()[]")
+_UNWRAPPED = str.maketrans("", "", "\"'[]")
+_BRACKETED_PAIR = re.compile(r"\(([^(),\n]*(?:j|,[^(),\n]*))\)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Dialect:
             text = _QUOTED.sub(lambda cell: cell[0].replace(",", "."), text)
         if self.is_complex:
             text = _join_complex(text)
-        text = text.translate(_UNWRAPPED)
+        # One real number keeps its brackets and is refused: in a spreadsheet they mean a minus sign.
+        text = _BRACKETED_PAIR.sub(r"\1", text.translate(_UNWRAPPED))
         if self.delimiter == " ":
             return [",".join(line.split()) for line in text.split("\n")]
         return [line.rstrip(", \t") for line in text.replace(self.delimiter, ",").split("\n")]
@@ -82,8 +85,8 @@ def _join_complex(text: str) -> str:
 
 def _number(cell: str) -> complex | None:
     try:
-        # Python would read 1_000, and a lone j.
-        return None if "_" in cell or cell.strip(" +-") in ("j", "J") else complex(cell)
+        # Python would read 1_000, (1) and a lone j.
+        return None if "_" in cell or "(" in cell or cell.strip(" +-") in ("j", "J") else complex(cell)
     except ValueError:
         return None
 
@@ -139,7 +142,8 @@ def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int, int]:
     start = next(index for index, shape in enumerate(shapes) if shape[: len(usual)] == usual)
     headed = any(len(shape) == len(usual) and not any(shape) for shape in shapes[:start])
     for index in reversed(range(start)):
-        if _is_damaged_sample(rows[index], len(usual), headed):
+        below_i_and_q = index > 0 and bool(pair_up(rows[index - 1])) and any(shapes[index])
+        if below_i_and_q or _is_damaged_sample(rows[index], len(usual), headed):
             start = index
         elif any(rows[index]):
             break
@@ -152,7 +156,8 @@ def _is_damaged_sample(cells: list[str], width: int, headed: bool) -> bool:
     if cells == ["", *map(str, range(width - 1))] or all(_number(cell) is None for cell in cells):
         return False
     starts_as_number = _number(cells[0]) is not None or bool(re.fullmatch(r"\s*[-+]?[\d.]*\s*", cells[0]))
-    return starts_as_number and (headed or len(cells) == width)
+    mostly_numbers = len(cells) == width and sum(_number(cell) is not None for cell in cells) > 1
+    return (starts_as_number or mostly_numbers) and (headed or len(cells) == width)
 
 
 def _refuse_ambiguous(path: Path, dialect: Dialect, lines: list[str], rows: list[list[str]]) -> None:

@@ -37,8 +37,12 @@ def describe(source: Source, keys: Mapping[str, object], format: str) -> Source:
     ohms, scale = (frequency(keys.get(key)) for key in ("inputrefimped", "yscale"))
     level_dbm = PEAK_VOLT_DBM - 10 * math.log10((ohms or 50) / 50) + 20 * math.log10(scale or 1)
     if finite(keys.get("xdomain")) == 1:
-        notes += ("The file's XDomain says that it holds a spectrum, not samples in time.",)
-    carrier_hz = frequency(keys.get("inputcenter"))
-    return replace(source, format=format, sample_rate_hz=rate_hz, carrier_hz=carrier_hz, ref_level_dbm=level_dbm).noted(
-        *notes
+        source = source.noted("The file's XDomain says that it holds a spectrum, not samples in time.")
+    return replace(
+        source,
+        format=format,
+        sample_rate_hz=rate_hz,
+        rate_notes=notes,
+        carrier_hz=frequency(keys.get("inputcenter")),
+        ref_level_dbm=level_dbm,
     )

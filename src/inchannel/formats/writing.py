@@ -30,7 +30,6 @@ Blocks: TypeAlias = Callable[[], Iterable[Complex]]
 
 _BLOCK_SAMPLES = 2**16
 _SILENCE = 1e-30
-_COARSE_DB = 40.0
 
 
 class _Options(Definition):
@@ -238,17 +237,15 @@ def _replace_files(format: Format, job: Job) -> tuple[Path, ...]:
     """Write every file under a temporary name, and move them into place only when all are complete."""
     assert format.write is not None
     paths, like = format.paths(job.path), job.like
-    if format.volt_dbm is not None:
-        like = like.replace(ref_level_dbm=None)
     beside = sidecar.path_beside(job.path)
-    level_is_lost = like.ref_level_dbm is not None and not format.holds_level
+    level_is_lost = like.ref_level_dbm is not None and not format.holds_level and format.volt_dbm is None
     needs_record = not format.holds_truth and (like.truth is not None or like.loops or level_is_lost)
     with ExitStack() as moves:
         temporaries = [moves.enter_context(atomic_path(each)) for each in paths]
         with ExitStack() as files:
             format.write(job, [files.enter_context(open(each, "wb")) for each in temporaries])
         if needs_record:
-            record = sidecar.compose(like, File.at(temporaries[0]), format.name, job.type.name)
+            record = sidecar.compose(job.stored, File.at(temporaries[0]), format.name, job.type.name)
             moves.enter_context(atomic_path(beside)).write_bytes(record)
     if needs_record:
         return (*paths, beside)
@@ -275,13 +272,10 @@ def _notes(format: Format, job: Job, crest_dbfs: float, levels: Survey) -> Itera
         )
     if levels.rms < _SILENCE:
         yield "The waveform is silent."
-    elif not job.type.is_float:
-        # Rounding adds a twelfth of a step squared to each of I and Q.
-        noise_dbfs = 10 * math.log10(4.0 ** (1 - (job.bits or job.type.bits)) / 6)
-        if not job.energy:
-            yield "At this level every sample rounds to zero. Raise the level."
-        elif job.rms_dbfs - noise_dbfs < _COARSE_DB:
-            yield f"The rounding noise is only {job.rms_dbfs - noise_dbfs:.0f} dB below the signal."
+    elif not job.energy:
+        yield "At this level every sample rounds to zero. Raise the level."
+    elif job.coarseness:
+        yield job.coarseness
     level = job.like.ref_level_dbm
     if format.volt_dbm is not None and level is not None and abs(level - format.volt_dbm) > 1e-6:
         yield f"{format.name} stores volts, so the new level moves the power by {format.volt_dbm - level:+.2f} dB."
