@@ -219,6 +219,13 @@ def test_we_read_nptdms_segments_among_other_channels(tmp_path, noise):
     assert np.array_equal(recording.read(50, 60).samples, noise(300).samples[50:110])
 
 
+def test_tdms_with_a_complex_channel(tmp_path, noise):
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([nptdms.ChannelObject("g", "x", noise().samples.astype(complex), {"wf_increment": 1e-6})])
+    back = ic.read(tmp_path / "a.tdms", start_s=5e-6)
+    assert np.array_equal(back.samples, noise().samples[5:])
+
+
 @pytest.mark.parametrize(("order", "interleaved"), [("<", False), ("<", True), (">", False)])
 def test_tdms_with_i_and_q_channels_in_many_chunks(tmp_path, order, interleaved):
     metadata = struct.pack(order + "I", 2)

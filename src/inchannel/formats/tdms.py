@@ -3,16 +3,17 @@
 import re
 import struct
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from inchannel.arrays import Complex
 from inchannel.errors import FileError
 from inchannel.formats import tdms_segments as segments
-from inchannel.formats.codes import Codes, SampleType
+from inchannel.formats.codes import SampleType
 from inchannel.formats.format import Format, Job
 from inchannel.formats.level import DEFAULT_HEADROOM_DB
 from inchannel.formats.source import Select, Source, choose, frequency, rate_from_step
@@ -24,26 +25,23 @@ _VERSION = 4712
 
 
 @dataclass(frozen=True)
-class _Part:
-    """The I values (0) or the Q values (1) of a channel that holds both."""
+class _Pairs:
+    """A channel that holds both I and Q: as complex values, or as real ones in turn."""
 
     channel: segments.Channel
-    part: int
 
-    def codes(self, start: int, count: int) -> Codes:
-        if self.channel.runs[0].dtype[1] == "c":
-            values = self.channel.codes(start, count)
-            return values.imag if self.part else values.real
-        return self.channel.codes(2 * start, 2 * count)[self.part :: 2]
+    def read(self, start: int, count: int) -> Complex:
+        each = 1 if _is_complex(self.channel) else 2
+        codes = self.channel.codes(each * start, each * count)
+        return _type(self.channel).decode(codes.view(codes.real.dtype)).view(np.complex64)
 
 
-def _variable(channel: segments.Channel) -> Variable:
-    dtype = np.dtype(channel.runs[0].dtype)
-    type = SampleType.of(np.empty(0, dtype).real.dtype)
-    if dtype.kind == "c" or _RATE in channel.properties:
-        length = channel.length if dtype.kind == "c" else channel.length // 2
-        return Variable((length,), type, _Part(channel, 0), _Part(channel, 1))
-    return Variable((channel.length,), type, channel)
+def _is_complex(channel: segments.Channel) -> bool:
+    return np.dtype(channel.runs[0].dtype).kind == "c"
+
+
+def _type(channel: segments.Channel) -> SampleType:
+    return SampleType.of(np.empty(0, channel.runs[0].dtype).real.dtype)
 
 
 def _by_name(objects: Mapping[str, segments.Channel]) -> dict[str, segments.Channel]:
@@ -53,19 +51,27 @@ def _by_name(objects: Mapping[str, segments.Channel]) -> dict[str, segments.Chan
     return {names[-1] if uses[names[-1]] == 1 else "/".join(names): objects[path] for path, names in parts.items()}
 
 
+def _rate(channels: Iterable[segments.Channel]) -> tuple[float | None, tuple[str, ...]]:
+    """Return the rate of some channels, if they agree on a time step. LabVIEW's default step of 1 means unknown."""
+    steps = {each.properties.get("wf_increment", each.properties.get("dt")) for each in channels} - {None, 1}
+    return rate_from_step(steps.pop()) if len(steps) == 1 else (None, ())
+
+
 def _open(path: Path, select: Select) -> Source:
     channels = _by_name(segments.read_objects(File.at(path)))
-    if waveforms := [name for name, each in channels.items() if _RATE in each.properties]:
-        index, notes = choose(path, waveforms, select, "channel")
-        channel = channels[waveforms[index]]
-        if channel.length % 2 and channel.runs[0].dtype[1] != "c":
-            raise FileError(f"{path} holds an odd number of values, so they are not I/Q pairs. Save it again.")
-        source = find_signal(path, {"waveform": _variable(channel)}, None)
-        return replace(source, sample_rate_hz=frequency(channel.properties[_RATE]), notes=notes)
-    source = find_signal(path, {name: _variable(each) for name, each in channels.items()}, select)
-    steps = {each.properties.get("wf_increment", each.properties.get("dt")) for each in channels.values()} - {None, 1}
-    rate_hz, notes = rate_from_step(steps.pop()) if len(steps) == 1 else (None, ())
-    return replace(source, sample_rate_hz=rate_hz, rate_notes=notes)
+    names = [name for name, each in channels.items() if _RATE in each.properties or _is_complex(each)]
+    if not names:
+        variables = {name: Variable((each.length,), _type(each), each) for name, each in channels.items()}
+        rate_hz, doubts = _rate(channels.values())
+        return replace(find_signal(path, variables, select), sample_rate_hz=rate_hz, rate_notes=doubts)
+    index, notes = choose(path, names, select, "channel")
+    channel = channels[names[index]]
+    length, odd = divmod(channel.length, 1 if _is_complex(channel) else 2)
+    if odd:
+        raise FileError(f"{path} holds an odd number of values, so they are not I/Q pairs. Save it again.")
+    stated_hz = frequency(channel.properties.get(_RATE))
+    rate_hz, doubts = (stated_hz, ()) if stated_hz else _rate([channel])
+    return Source(_Pairs(channel), length, _type(channel).name, sample_rate_hz=rate_hz, notes=notes, rate_notes=doubts)
 
 
 def _string(text: str) -> bytes:
