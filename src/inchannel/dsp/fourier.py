@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from inchannel.arrays import Complex, Real, frozen
+from inchannel.arrays import Complex, Ints, Real, frozen
 
 _SPLIT_FROM = 2**15
 
@@ -115,3 +115,22 @@ def strongest_frequency(values: Complex, positions: Real, near: float = 0.0) -> 
         if abs(step) < 1e-5:
             break
     return float(frequency)
+
+
+def strongest_delay(response: Complex, tones: Ints) -> float:
+    """Return the delay of the highest peak of an impulse response, or of the earliest of equal ones.
+
+    `response` is sampled at nearly evenly spaced whole `tones`; the delay is in periods of tone 1.
+    """
+    span = int(tones[-1] - tones[0])
+    size = smooth_length(4 * span + 4)
+    spectrum = np.zeros(size, np.complex64)
+    spectrum[tones - tones[0]] = response
+    # Beyond this reach the peaks of evenly spaced tones repeat.
+    reach = int(size * (len(tones) - 1) / span / 2) - 1
+    lags = np.arange(-reach, reach + 1)
+    height = np.abs(scipy.fft.ifft(spectrum))[lags]
+    is_peak = (height >= 0.9 * height.max()) & (height >= np.roll(height, 1)) & (height >= np.roll(height, -1))
+    delays = [-strongest_frequency(response, tones, -lag / size) for lag in lags[is_peak][:4]]
+    heights = np.abs(np.exp(2j * np.pi * np.outer(delays, tones)) @ response)
+    return delays[int(np.argmax(heights >= (1 - 1e-4) * heights.max()))]

@@ -19,7 +19,7 @@ def shift_register(state: Any, taps: Sequence[int], length: int) -> Bits:
     bits[..., :order] = state
     while known < length:
         # Over GF(2) the recurrence also holds with every distance doubled, so each step can be twice as long.
-        stride = 1 << ((known // order).bit_length() - 1)
+        stride = 1 << (int(known // order).bit_length() - 1)
         count = min((order - max(taps)) * stride, length - known)
         for tap in taps:
             first = known - (order - tap) * stride
@@ -39,7 +39,7 @@ def _gold_basis(length: int) -> tuple[Bits, Bits]:
 def gold(c_init: Any, length: int) -> Bits:
     """Return c(0..length-1) of TS 36.211 clause 7.2, along a new last axis if `c_init` is an array."""
     seeds = np.asarray(c_init, np.int64)
-    x1, x2 = _gold_basis(max(2048, 1 << (length - 1).bit_length()))
+    x1, x2 = _gold_basis(max(2048, 1 << int(length - 1).bit_length()))
     size = -(-length // 8)
     # x2 is linear in c_init.
     chosen = ((seeds[..., None] >> np.arange(31)) & 1).astype(np.uint8)

@@ -73,7 +73,7 @@ def aclr(
 def spectrum_plot(spectrum: Spectrum, capture: Waveform, wanted: Band, neighbours: Sequence[Neighbour] = ()) -> Plot:
     """Plot the power density, with the carrier and each visible adjacent channel and its ACLR marked."""
     reach_hz = 1.15 * max([3 * wanted.reach_hz, *(each.band.reach_hz for each in neighbours)])
-    shown = np.flatnonzero(np.abs(spectrum.frequency_hz) <= reach_hz)
+    shown = np.flatnonzero(np.abs(spectrum.frequency_hz) <= min(reach_hz, capture.sample_rate_hz / 2))
     group = max(1, len(shown) // _PLOT_POINTS)
     bins = shown[: len(shown) // group * group].reshape(-1, group)
     offset_db, unit = level_offset(capture)

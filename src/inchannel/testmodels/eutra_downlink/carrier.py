@@ -1,0 +1,63 @@
+"""The fields and the place in the spectrum that all E-UTRA downlink signals share."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from inchannel.arrays import Ints
+from inchannel.phy.baseband import OfdmBaseband
+from inchannel.phy.eutra.cell import Cell
+from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, BandwidthMhz, nominal_fft_size, resource_blocks
+from inchannel.phy.eutra.grid import Grid
+from inchannel.testmodels.signal import Channel, Signal
+
+Duplex = Annotated[Literal["fdd", "tdd"], BeforeValidator(lambda text: str(text).lower())]
+
+
+class DownlinkSignal(Signal):
+    """A one-port E-UTRA downlink carrier."""
+
+    family: ClassVar[str] = "eutra_downlink"
+
+    bandwidth_mhz: BandwidthMhz = Field(10, description="Channel bandwidth: 1.4, 3, 5, 10, 15 or 20.")
+    duplex: Duplex = Field("fdd", description="fdd or tdd.")
+    cell_id: int = Field(1, ge=0, le=503, description="Physical cell identity, 0 to 503.")
+
+    @property
+    @abstractmethod
+    def cell(self) -> Cell:
+        """The dimensions of the grid."""
+
+    @property
+    @abstractmethod
+    def period_subframes(self) -> int:
+        """After how many subframes the signal repeats."""
+
+    @abstractmethod
+    def grid(self, subframes: Ints | None = None) -> Grid:
+        """Build the ideal grid of some subframes, by default of one period."""
+
+    def subframes_or_period(self, subframes: Ints | None) -> Ints:
+        """Return subframe numbers within the period."""
+        return np.arange(self.period_subframes) if subframes is None else np.asarray(subframes) % self.period_subframes
+
+    @property
+    def channel(self) -> Channel:
+        """The subcarriers, with the empty one at DC."""
+        bandwidth_hz = self.bandwidth_mhz * 1e6
+        allocated_hz = resource_blocks(self.bandwidth_mhz) * RB_HZ
+        nominal_hz = nominal_fft_size(self.bandwidth_mhz) * SPACING_HZ
+        return Channel(
+            bandwidth_hz=bandwidth_hz,
+            occupied_hz=allocated_hz + SPACING_HZ,
+            neighbour_edge_hz=bandwidth_hz - allocated_hz / 2,
+            nominal_rate_hz=nominal_hz,
+            shaped_rate_hz=nominal_hz * (2 if nominal_hz >= bandwidth_hz + allocated_hz / 2 else 4),
+            noise_bandwidth_hz=allocated_hz,
+        )
+
+    def baseband(self) -> OfdmBaseband:
+        """Build one period. At the rated level, every subcarrier has the power of a reference signal."""
+        return OfdmBaseband((self.grid().block(),), self.period_subframes / 1000, 12 * self.cell.n_rb)

@@ -1,0 +1,41 @@
+"""The zero-forcing equaliser from the reference signals (TS 36.141 clause F.3.4)."""
+
+import numpy as np
+
+from inchannel.arrays import Complex, Ints, Mask, Real
+
+SMOOTHING = 19
+
+
+def average_in_time(ratios: Complex, present: Mask) -> tuple[Real, Real]:
+    """Average the amplitude and the unwrapped phase of `[symbol, tone]` ratios separately, where they are present."""
+    # Carry each tone's last ratio across its gaps, so that unwrapping steps from one reference signal to the next.
+    latest = np.maximum.accumulate(np.where(present, np.arange(len(ratios))[:, None], present.argmax(axis=0)), axis=0)
+    phase = np.unwrap(np.take_along_axis(np.angle(ratios), latest, axis=0).astype(float), axis=0)
+    count = present.sum(axis=0)
+    return (np.abs(ratios) * present).sum(axis=0, dtype=float) / count, (phase * present).sum(axis=0) / count
+
+
+def smooth(values: Real, width: int) -> Real:
+    """Take a moving average that narrows towards each edge, down to one value (figure F.3.4-1)."""
+    index = np.arange(len(values))
+    reach = np.minimum(np.minimum(index, index[::-1]), width // 2)
+    running = np.r_[0, np.cumsum(values, dtype=float)]
+    return (running[index + reach + 1] - running[index - reach]) / (2 * reach + 1)
+
+
+def spread_response(amplitude: Real, phase: Real, pilots: Real, tones: Real, width: int = SMOOTHING) -> Complex:
+    """Smooth amplitude and phase across the pilots, and carry them linearly to every tone, beyond the ends too."""
+    left = np.clip(np.searchsorted(pilots, tones) - 1, 0, len(pilots) - 2)
+    share = (tones - pilots[left]) / (pilots[left + 1] - pilots[left])
+    smoothed = np.stack([smooth(amplitude, width), smooth(np.unwrap(phase), width)])
+    size, angle = smoothed[:, left] * (1 - share) + smoothed[:, left + 1] * share
+    # Extrapolation into a notch must not reach zero, by which the equaliser would divide.
+    return (np.maximum(size, 1e-6 * size.max()) * np.exp(1j * angle)).astype(np.complex64)
+
+
+def estimate_response(ratios: Complex, present: Mask, pilots: Ints, tones: Ints, kind: str = "annex") -> Complex:
+    """Return the transmitter's response at every tone. `kind` is the `equaliser` setting."""
+    if kind == "none":
+        return np.full(len(tones), ratios[present].mean(), np.complex64)
+    return spread_response(*average_in_time(ratios, present), pilots, tones, SMOOTHING if kind == "annex" else 1)

@@ -1,0 +1,210 @@
+"""The fit of timing, frequency and clock before the FFT (TS 36.141 clauses F.3.1 and F.3.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inchannel.arrays import Complex, Ints, Mask, Real
+from inchannel.dsp.fourier import strongest_delay, strongest_frequency
+from inchannel.dsp.levels import power
+from inchannel.phy.eutra.cell import Element
+from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size, symbol_times_ts
+from inchannel.phy.eutra.grid import Grid
+from inchannel.phy.eutra.signals import crs_symbols, crs_tones
+from inchannel.phy.eutra.windows import Windows, place_windows
+from inchannel.phy.ofdm import add_symbols, demodulate
+from inchannel.settings import Settings
+from inchannel.verifier.eutra_downlink.drift import Drift, fit_clock
+from inchannel.verifier.eutra_downlink.equaliser import estimate_response
+from inchannel.verifier.eutra_downlink.reference import settle_reference
+from inchannel.verifier.eutra_downlink.span import Span
+from inchannel.waveform import Waveform
+
+_MOST_PASSES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The span's samples with their errors undone, and what is left to undo after the FFT."""
+
+    span: Span
+    samples: Complex
+    fft_size: int
+    windows: Windows
+    ideal: Grid
+    left: Drift
+    turn: Complex
+    """The factors `[symbol, subcarrier]` that undo `left`."""
+    centre: Complex
+    """The centre window's elements `[subframe, symbol, subcarrier]`, before the equaliser."""
+    times_s: Real
+    """Of each symbol's middle, as `Span.recorded_s` counts."""
+    correlations: Complex
+    """Of each symbol's samples with the ideal ones, before `left` is undone."""
+    offset: complex
+    """The constant in the samples."""
+
+    @property
+    def rate_hz(self) -> float:
+        """The sample rate of `samples`."""
+        return self.fft_size * SPACING_HZ
+
+    @property
+    def frequency_hz(self) -> float:
+        """The frequency error over the whole span."""
+        return self.span.frequency_hz + self.left.frequency_hz
+
+    @property
+    def clock(self) -> float:
+        """The clock error as a fraction."""
+        return self.span.clock + self.left.clock
+
+    def demodulate(self, early: int) -> Complex:
+        """Return the elements, shaped like `centre`, from windows that open `early` samples before each body."""
+        rows = demodulate(self.samples, _bodies(self.ideal, self.fft_size), early, self.fft_size, self.ideal.cell.tones)
+        rows *= self.turn
+        return rows.reshape(self.centre.shape)
+
+    def subframe_frequencies_hz(self) -> Real:
+        """Return the frequency error of each downlink subframe, and NaN for the others."""
+        sums = self.correlations.reshape(self.centre.shape[:2])
+        times_s = _bodies(self.ideal, self.fft_size)[: sums.shape[1]] / self.rate_hz
+        errors = [strongest_frequency(row, times_s, self.left.frequency_hz) for row in sums]
+        return np.where(counted_subframes(self.ideal), self.span.frequency_hz + np.array(errors), np.nan)
+
+
+def counted_subframes(ideal: Grid) -> Mask:
+    """Mark the subframes that are measured: in TDD, the special subframe is left out (F.4.2.1)."""
+    return ideal.cell.downlink_symbols(ideal.subframes) == ideal.cell.symbols
+
+
+def reference_ratios(measured: Complex, ideal: Grid) -> tuple[Complex, Mask]:
+    """Return measured over ideal CRS in the counted subframes, `[symbol, CRS tone]`, and where there is one."""
+    cell = ideal.cell
+    measured, values, elements = (
+        each[:, crs_symbols(cell), cell.cell_id % 3 :: 3][counted_subframes(ideal)].reshape(-1, 4 * cell.n_rb)
+        for each in (measured, ideal.values, ideal.elements)
+    )
+    present = elements == Element.CRS
+    return measured * values.conj() * present, present
+
+
+def _bodies(ideal: Grid, fft_size: int) -> Ints:
+    return symbol_times_ts(ideal.cell.cyclic_prefix, len(ideal.subframes))[0] * fft_size // BODY_TS
+
+
+def fit_span(capture: Waveform, span: Span, ideal: Grid, bandwidth_mhz: float, settings: Settings, noise: float) -> Fit:
+    """Correct the samples and estimate again, until what is left adds under 1 % of the error, in amplitude."""
+    nominal = nominal_fft_size(bandwidth_mhz)
+    fft_size = analysis_fft_size(capture.sample_rate_hz, nominal)
+    windows = place_windows(bandwidth_mhz, ideal.cell.cyclic_prefix, fft_size)
+    half_s = len(span.subframes) * 0.5e-3
+    for _ in range(_MOST_PASSES):
+        # A slip of one sample costs at most 1.6 % of EVM; and the windows must not move by much, whatever the noise.
+        slip_s = float(np.clip(noise / 2, 2e-5, 0.02)) / (nominal * SPACING_HZ)
+        span = _simplified(span, capture, settings, slip_s / 3)
+        fit, noise = _one_pass(capture, span, ideal, fft_size, windows, settings)
+        left = fit.left
+        slip_s = float(np.clip(noise / 2, 2e-5, 0.02)) / (nominal * SPACING_HZ)
+        # A loop's clock is set by its length.
+        clock = 0.0 if span.looped and settings.clock == "separate" else left.clock
+        late_s = left.delay_s - left.clock * float(fit.times_s.mean())
+        seamless = span.seamless or _is_seamless(fit, capture)
+        leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / SPACING_HZ
+        if seamless == span.seamless and abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * noise + 1e-6:
+            break
+        start_s = span.start_s + late_s + clock * half_s
+        span = replace(
+            span, start_s=start_s, clock=span.clock + clock, frequency_hz=fit.frequency_hz, seamless=seamless
+        )
+    return fit
+
+
+def _simplified(span: Span, capture: Waveform, settings: Settings, slip_s: float) -> Span:
+    """Apply the `clock` setting, and round off what is too small to be worth interpolating for."""
+    half_s = len(span.subframes) * 0.5e-3
+    clock = _set_clock(span.frequency_hz, capture, settings)
+    if clock is None:
+        clock = span.clock if span.looped or abs(span.clock) * half_s > slip_s else 0.0
+    start_s = span.start_s + (clock - span.clock) * half_s
+    nearest_s = round(start_s * capture.sample_rate_hz) / capture.sample_rate_hz
+    return replace(span, start_s=nearest_s if abs(nearest_s - start_s) < slip_s else start_s, clock=clock)
+
+
+def _set_clock(frequency_hz: float, capture: Waveform, settings: Settings) -> float | None:
+    """Return the clock error if the settings fix it."""
+    if settings.clock == "coupled" and capture.carrier_hz:
+        return frequency_hz / capture.carrier_hz
+    return 0.0 if settings.clock == "none" else None
+
+
+def _one_pass(
+    capture: Waveform, span: Span, ideal: Grid, fft_size: int, windows: Windows, settings: Settings
+) -> tuple[Fit, float]:
+    """Return the fit, and the relative noise on the reference signals."""
+    cell, rate_hz = ideal.cell, fft_size * SPACING_HZ
+    samples = span.cut(capture, rate_hz)
+    bodies = _bodies(ideal, fft_size)
+    times_s = span.recorded_s((bodies - windows.centre + fft_size / 2) / rate_hz, capture)
+    rows = demodulate(samples, bodies, windows.centre, fft_size, cell.tones)
+    centre = rows.reshape(ideal.values.shape)
+    ratios, present = reference_ratios(centre, ideal)
+    response = estimate_response(ratios, present, crs_tones(cell), cell.tones)
+    ideal = settle_reference(centre, response, ideal, settings.reference == "decided")
+    values = ideal.values.reshape(rows.shape)
+
+    correlations, offset = _correlate(samples, ideal, fft_size, windows.centre)
+    frequency_hz = strongest_frequency(correlations, times_s)
+    clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
+    left = Drift(
+        frequency_hz,
+        fit_clock(rows * values.conj(), power(values), response, cell.tones, times_s)
+        if clock is None
+        else clock - span.clock,
+    )
+    crs_times_s = times_s.reshape(centre.shape[:2])[counted_subframes(ideal)][:, crs_symbols(cell)].ravel()
+    ratios *= left.undo(crs_times_s, crs_tones(cell))
+    channel = ratios.sum(axis=0) / present.sum(axis=0)
+    # The correlation with the reference signals alone places the windows (F.3.2).
+    left += Drift(delay_s=strongest_delay(channel, crs_tones(cell)) / SPACING_HZ)
+    # Across tones, so that phase noise, which does not blur the estimates of timing, is left out.
+    common = (ratios @ channel.conj()) / (present @ power(channel))
+    noise = np.sqrt(power(ratios - common[:, None] * channel * present).sum() / power(ratios).sum())
+    turn = left.undo(times_s, cell.tones)
+    rows *= turn
+    return Fit(span, samples, fft_size, windows, ideal, left, turn, centre, times_s, correlations, offset), float(noise)
+
+
+def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tuple[Complex, complex]:
+    """Return each symbol's correlation with the ideal signal over all its samples, and the constant in the samples.
+
+    The constant is no part of the signal but does correlate with a prefix, so it is taken out.
+    """
+    reference = np.zeros(len(samples), np.complex64)
+    add_symbols(reference, ideal.block(), fft_size * SPACING_HZ)
+    np.conjugate(reference, out=reference)
+    bodies = _bodies(ideal, fft_size)
+    starts = np.r_[0, bodies[:-1] + fft_size]
+    sent = ideal.values.any(axis=2).ravel()
+    # No subcarrier adds to the sum over an FFT window.
+    window_sums = np.add.reduceat(samples, (bodies[:, None] - early + np.array([0, fft_size])).ravel())[::2]
+    offset = complex(window_sums[sent].mean(dtype=complex)) / fft_size
+    constant_part = offset * np.add.reduceat(reference, starts)
+    reference *= samples
+    return np.add.reduceat(reference, starts) - constant_part, offset
+
+
+def _is_seamless(fit: Fit, capture: Waveform) -> bool:
+    """Tell whether the phase runs on across the seam better as the file stands than with its frequency undone."""
+    if not fit.span.looped:
+        return False
+    sent = np.flatnonzero(np.abs(fit.correlations) > 1e-3 * np.abs(fit.correlations).max())
+    jumps = np.flatnonzero(np.diff(fit.times_s[sent]) < 0)
+    if not len(jumps):
+        return False
+    # One symbol on each side is passed over, since either may hold the seam.
+    before, after = sent[max(jumps[0] - 1, 0)], sent[min(jumps[0] + 2, len(sent) - 1)]
+    step = fit.correlations[after] * fit.correlations[before].conjugate()
+    undone = step * np.exp(2j * np.pi * fit.left.frequency_hz * capture.duration_s)
+    as_it_stands = step * np.exp(-2j * np.pi * fit.span.frequency_hz * capture.duration_s)
+    return bool(abs(np.angle(as_it_stands)) < abs(np.angle(undone)))

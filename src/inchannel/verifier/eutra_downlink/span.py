@@ -1,0 +1,90 @@
+"""Choosing the subframes to measure, and cutting them out of the capture with their errors undone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inchannel.arrays import Complex, Ints, Real
+from inchannel.dsp.fourier import shift_frequency
+from inchannel.dsp.resample import sample_at
+from inchannel.phy.eutra.frame import SPACING_HZ, nominal_fft_size
+from inchannel.verifier.eutra_downlink.lock import Lock, whole_subframes
+from inchannel.waveform import Waveform
+
+# How many standard deviations of the lock's estimates still count as no error at all.
+_CHANCE = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """A run of subframes, and where and how it lies in the capture."""
+
+    subframes: Ints
+    """Counted from the lock's frame."""
+    start_s: float
+    clock: float
+    frequency_hz: float
+    looped: bool = False
+    """Whether the capture is whole periods, so that the span may run on from its end to its start."""
+    seamless: bool = False
+    """Whether it does so as it is. If not, the frequency offset was applied after the loop was made."""
+
+    def cut(self, capture: Waveform, rate_hz: float) -> Complex:
+        """Return the span at `rate_hz`, from the start of its first subframe."""
+        # A seamless loop stays so only under an offset of whole cycles; the rest is removed once it is unrolled.
+        first_hz = (
+            round(self.frequency_hz * capture.duration_s) / capture.duration_s if self.seamless else self.frequency_hz
+        )
+        samples = sample_at(
+            shift_frequency(capture.samples, -first_hz / capture.sample_rate_hz),
+            self.start_s * capture.sample_rate_hz,
+            capture.sample_rate_hz / rate_hz / (1 + self.clock),
+            round(len(self.subframes) * 1e-3 * rate_hz),
+            periodic=self.looped,
+        )
+        return shift_frequency(samples, (first_hz - self.frequency_hz) / rate_hz / (1 + self.clock))
+
+    def seam_s(self, capture: Waveform) -> float:
+        """Return when, from the span's start, the capture ends."""
+        return (capture.duration_s - self.start_s) * (1 + self.clock)
+
+    def recorded_s(self, times_s: Real, capture: Waveform) -> Real:
+        """Return times from the span's start on the axis along which a frequency error turns the phase."""
+        if self.seamless or not self.looped:
+            return times_s
+        return np.where(times_s < self.seam_s(capture), times_s, times_s - capture.duration_s)
+
+
+def choose_span(capture: Waveform, lock: Lock, needed: int, period_subframes: int, loop: bool | None) -> Span:
+    """Take `needed` subframes: from a frame's start if they fit, else the first whole ones, else all there are."""
+    sample_s = 1 / (nominal_fft_size(lock.bandwidth_mhz) * SPACING_HZ)
+    clock = lock.drift.clock
+    periods = max(1, round(capture.duration_s * 1e3 / period_subframes))
+    loop_clock = periods * period_subframes * 1e-3 / capture.duration_s - 1
+    # The deviation of a straight line's rise over the capture, as a phase in cycles.
+    chance = (
+        _CHANCE * lock.noise * np.sqrt(6 / lock.elements) / (2 * np.pi) * capture.duration_s * 1e3 / len(lock.subframes)
+    )
+    rms_tone_hz = 6 * lock.cell.n_rb * SPACING_HZ / np.sqrt(3)
+    slip_s = abs(loop_clock - clock) * capture.duration_s
+    fits = slip_s <= chance / rms_tone_hz + 1e-4 * sample_s or (loop is True and slip_s < sample_s)
+    available = whole_subframes(lock.frame_start_s, capture.duration_s, sample_s, clock)
+    if fits and loop is not False:
+        first = -(-int(available[0] if len(available) else lock.subframes[0]) // 10) * 10
+        cycles = lock.frequency_hz * capture.duration_s
+        span = Span(
+            first + np.arange(needed),
+            0,
+            loop_clock,
+            lock.frequency_hz,
+            True,
+            abs(cycles - round(cycles)) <= chance + 1e-6,
+        )
+    else:
+        frames = available[: max(0, len(available) - needed + 1)]
+        first = [*frames[frames % 10 == 0], *available, 0][0]
+        span = Span(available[available >= first][:needed], 0, clock, lock.frequency_hz)
+    # The lock's timing is best in the middle of what it used.
+    middle_s = (lock.subframes[0] + len(lock.subframes) / 2) * 1e-3
+    start_s = lock.frame_start_s + middle_s / (1 + clock) + (first * 1e-3 - middle_s) / (1 + span.clock)
+    return replace(span, start_s=float(start_s))
