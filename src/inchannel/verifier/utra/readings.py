@@ -1,0 +1,101 @@
+"""The readings of the global in-channel test, held against their limits."""
+
+import numpy as np
+
+from inchannel.dsp.levels import to_db
+from inchannel.results import Limit, Measurement
+from inchannel.verifier.common.readings import imbalance_readings, power_dbm, power_reading
+from inchannel.verifier.utra.domain import CodeDomain
+from inchannel.verifier.utra.fit import Fit, energy
+from inchannel.verifier.utra.limits import Limits
+from inchannel.verifier.utra.reference import TINY
+from inchannel.waveform import Waveform
+
+
+def evm_limit(fit: Fit, limits: Limits) -> Limit | None:
+    """Return the EVM limit of the signal's highest modulation. With 64QAM there is none: RCDE takes its place."""
+    modulations = {each.modulation for each in fit.composition.sets}
+    if "64QAM" in modulations:
+        return None
+    return limits.get("evm_16qam" if "16QAM" in modulations else "evm_qpsk")
+
+
+def modulation_readings(fit: Fit, domain: CodeDomain, limits: Limits) -> dict[str, Measurement]:
+    """Return EVM, PCDE and RCDE. Every slot must meet the limits, so the worst one is judged too."""
+    limit = evm_limit(fit, limits)
+    readings = {
+        name: each.judged(limit) if limit else each.not_applicable("With 64QAM the requirement is on RCDE, not on EVM.")
+        for name, each in (
+            ("evm_percent", Measurement("EVM", 100 * fit.evm, "%")),
+            ("worst_slot_evm_percent", Measurement("EVM, worst slot", 100 * fit.slot_evm.max(), "%")),
+        )
+    }
+    pcde = Measurement("PCDE, worst slot", to_db(domain.error.max()), "dB")
+    readings["pcde_db"] = (
+        pcde.judged(limits.get("pcde"))
+        if limits.has("pcde")
+        else pcde.not_applicable("In the uplink, PCDE has a limit only with more than one DPDCH.")
+    )
+    readings["pcde_code"] = Measurement(
+        "Code of the PCDE", domain.peak[1] % fit.received.framing.spreading_factor + first_code(fit), ""
+    )
+    if domain.rcde is not None:
+        rcde = Measurement("RCDE", to_db(domain.rcde), "dB")
+        readings["rcde_db"] = rcde if limit else rcde.judged(limits.get("rcde_64qam"))
+    return readings
+
+
+def first_code(fit: Fit) -> int:
+    """Return the number of the first channelisation code: FDD counts from 0 and TDD from 1."""
+    return int(fit.received.framing.bursts)
+
+
+def frequency_readings(fit: Fit, capture: Waveform, limits: Limits) -> dict[str, Measurement]:
+    """Return the mean and the worst of the slots' frequency errors, and the clock error."""
+    by_slot = fit.frequency_hz
+    mean = Measurement("Frequency error", by_slot.mean(), "Hz")
+    worst = Measurement("Frequency error, worst slot", by_slot[np.argmax(np.abs(by_slot))], "Hz")
+    return {
+        "frequency_error_hz": limits.judge_frequency(mean, capture.carrier_hz),
+        "worst_slot_frequency_error_hz": limits.judge_frequency(worst, capture.carrier_hz),
+        "clock_error_ppm": Measurement("Clock error", fit.clock * 1e6, "ppm"),
+    }
+
+
+def modulator_readings(fit: Fit) -> dict[str, Measurement]:
+    """Return the IQ offset and imbalance that the error shows. Both stay in EVM and PCDE (E.3.3)."""
+    error, reference = fit.error, fit.reference
+    total = float(energy(reference).sum()) + TINY
+    # Each fitted parameter has taken one of a slot's real dimensions out of the error.
+    fitted = 3 + fit.unspread_gains.shape[1] + sum(len(each.codes) for each in fit.composition.sets)
+    kept = 1 - fitted / (2 * error.shape[1])
+    offset = complex(error.sum(dtype=np.complex128)) / error.size / kept
+    image = complex(np.vecdot(reference.conj(), error).sum(dtype=np.complex128)) / total / kept
+    leakage = Measurement("Carrier leakage", to_db(abs(offset) ** 2 * error.size / total), "dBc")
+    return {"carrier_leakage_dbc": leakage} | imbalance_readings(image)
+
+
+def level_readings(
+    stem: str, label: str, level: float, declared_dbm: float | None, capture: Waveform, limits: Limits
+) -> dict[str, Measurement]:
+    """Return a power, and as `<stem>_error_db` how far it lies from what was declared."""
+    readings = power_reading(stem, label, level, capture)
+    if declared_dbm is None:
+        return readings
+    measured_dbm = power_dbm(level, capture)
+    error = Measurement(f"{label} error", None if measured_dbm is None else measured_dbm - declared_dbm, "dB")
+    if limits.has(f"{stem}_error"):
+        error = error.judged(limits.get(f"{stem}_error", "abs"))
+    else:
+        error = error.not_judged(f"No limit on the error of {label.lower()} is at hand for this signal.")
+    if measured_dbm is None:
+        error = error.not_judged("The capture has no level reference, so a declared power cannot be judged.")
+    return readings | {f"{stem}_error_db": error}
+
+
+def cpich_power(fit: Fit) -> float | None:
+    """Return the P-CPICH's fitted power, if the signal has one."""
+    for each in fit.channels:
+        if "P-CPICH" in each.channels.labels:
+            return float(each.level[each.channels.labels.index("P-CPICH")])
+    return None

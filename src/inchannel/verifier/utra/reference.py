@@ -1,0 +1,135 @@
+"""The reference of each code channel: its symbols, known or decided, and its gains (E.2.3, E.3.6 and E.3.7)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inchannel.arrays import Complex, Mask, Real
+from inchannel.dsp.levels import power
+from inchannel.phy.utra.slots import CodeSet
+from inchannel.phy.utra.spreading import Modulation, nearest_points
+
+TINY = 1e-30
+
+DOUBTFUL_ERROR: dict[Modulation, float] = {"BPSK": 0.2, "QPSK": 0.12, "8PSK": 0.035, "16QAM": 0.027, "64QAM": 0.0065}
+"""The error power, relative to a channel's own, from which wrong decisions hide more than about 2 % of it."""
+
+_STEP_OVER_NOISE = 30
+"""The chi-square that a power step must reach. Noise alone does so in one frame of 1,000 with 64 DPCH."""
+_SMALLEST_STEP = 0.029
+"""0.25 dB, half the smallest step of power control."""
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelFit:
+    """The best fit to the channels of one set. Arrays are [slot, symbol, channel], or [channel]."""
+
+    channels: CodeSet
+    measured: Complex
+    symbols: Complex
+    gains: Real
+    known: Mask
+    """Whether a channel carries the payload of its definition; if not, its symbols were decided."""
+    steps: Mask
+    """[slot, channel]: where two gains were needed."""
+
+    @property
+    def fitted(self) -> Complex:
+        """The symbols at their gains."""
+        return self.symbols * self.gains
+
+    @property
+    def level(self) -> Real:
+        """Each channel's power while it is on."""
+        weight = power(self.symbols)
+        return np.sum(weight * self.gains**2, axis=(0, 1)) / (weight.sum(axis=(0, 1)) + TINY)
+
+    @property
+    def relative_error(self) -> Real:
+        """Each channel's error power over its own power; of a BPSK channel, on its own branch only."""
+        measured = self.measured
+        if self.channels.modulation == "BPSK":
+            measured = self.symbols * _along(measured, self.symbols)
+        return power(measured - self.fitted).sum(axis=(0, 1)) / (power(measured).sum(axis=(0, 1)) + TINY)
+
+
+def _along(measured: Complex, symbols: Complex) -> Real:
+    return measured.real * symbols.real + measured.imag * symbols.imag
+
+
+def _gains(measured: Complex, symbols: Complex) -> Real:
+    """Return the real gain of each channel in each slot."""
+    return _along(measured, symbols).sum(axis=1, keepdims=True) / (power(symbols).sum(axis=1, keepdims=True) + TINY)
+
+
+def misfit(measured: Complex, symbols: Complex) -> Real:
+    """Return the share of each channel's power that these symbols, at their best gains, leave unexplained."""
+    error = power(measured - symbols * _gains(measured, symbols))
+    return error.sum(axis=(0, 1)) / (power(measured).sum(axis=(0, 1)) + TINY)
+
+
+def decide(measured: Complex, modulation: Modulation, turn: complex = 1) -> tuple[Complex, Real]:
+    """Return the nearest points to symbols of unknown gain, and their misfit. A QPSK channel may pause."""
+    upright = measured * np.complex64(turn).conj() if turn != 1 else measured
+    powers = power(measured)
+    if modulation in ("16QAM", "64QAM"):
+        gains = np.sqrt(powers.mean(axis=1, keepdims=True))
+        # A short run of symbols does not have the constellation's mean power, so the first scale is rough.
+        for _ in range(3):
+            points = nearest_points(upright / (gains + TINY), modulation)
+            gains = _gains(upright, points)
+    else:
+        points = nearest_points(upright, modulation)
+    error = misfit(upright, points)
+    if modulation == "QPSK":
+        on_power = np.sum(powers**2, axis=1, keepdims=True) / (powers.sum(axis=1, keepdims=True) + TINY)
+        paused = points * (powers > on_power / 4)
+        paused_error = misfit(upright, paused)
+        # Pauses would always explain a little noise, so they must explain most of the error.
+        pauses = paused_error < 0.4 * error
+        points, error = np.where(pauses, paused, points), np.where(pauses, paused_error, error)
+    return (points * np.complex64(turn) if turn != 1 else points), error
+
+
+def _carries(measured: Complex, payload: Complex, decided_error: Real, modulation: Modulation) -> Mask:
+    """Tell which channels carry a payload.
+
+    It must fit about as well as decisions do, so that a payload that is ours only in part is not taken. Where noise
+    makes decisions worthless, it need only correlate.
+    """
+    norms = np.sqrt(power(measured).sum(axis=(0, 1)) * power(payload).sum(axis=(0, 1)))
+    correlates = np.abs(_along(measured, payload).sum(axis=(0, 1))) > norms / 2
+    fits = misfit(measured, payload) <= 1.5 * decided_error + 1e-6
+    return fits | (correlates & (decided_error > 1.4 * DOUBTFUL_ERROR[modulation]))
+
+
+def _power_steps(measured: Complex, symbols: Complex, gains: Real, allowed: Mask) -> tuple[Real, Mask]:
+    """Give a channel two gains in each slot where its power clearly steps (E.3.7)."""
+    error = measured - symbols * gains
+    surplus = np.cumsum(_along(error, symbols), axis=1)[:, :-1]
+    weight = np.cumsum(power(symbols), axis=1)
+    before, after = np.maximum(weight[:, :-1], 1e-2), np.maximum(weight[:, -1:] - weight[:, :-1], 1e-2)
+    explained = surplus**2 * (1 / before + 1 / after)
+    last = explained.argmax(axis=1, keepdims=True)
+    surplus, before, after, explained = (
+        np.take_along_axis(each, last, 1) for each in (surplus, before, after, explained)
+    )
+    noise = (power(error).sum(axis=1, keepdims=True) - explained) / (2 * measured.shape[1] - 2)
+    steps = allowed & (explained > _STEP_OVER_NOISE * np.maximum(noise, noise.mean(axis=0)))
+    steps &= np.abs(surplus / before + surplus / after) > _SMALLEST_STEP * np.abs(gains)
+    if steps.any():
+        early = np.arange(measured.shape[1])[:, None] <= last
+        gains = gains + steps * np.where(early, surplus / before, -surplus / after)
+    return gains, steps[:, 0]
+
+
+def fit_channels(channels: CodeSet, descrambled: Complex, payload: Complex | None) -> ChannelFit:
+    """Fit a set's channels to descrambled chips, with the `payload` of their definition wherever they carry it."""
+    measured = channels.despread(descrambled)
+    symbols, error = decide(measured, channels.modulation, channels.turn)
+    known = np.zeros(len(channels.codes), bool)
+    if payload is not None:
+        known = _carries(measured, payload, error, channels.modulation)
+        symbols = np.where(known, payload, symbols)
+    gains, steps = _power_steps(measured, symbols, _gains(measured, symbols), channels.power_controlled)
+    return ChannelFit(channels, measured, symbols, gains, known, steps)
