@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
-from outside import vector, vector_names
+from outside import shared, vector, vector_names
 
 from inchannel.phy.coding.interleaver import interleave
 from inchannel.phy.coding.transport import encode_transport
+from inchannel.phy.eutra.frame import symbol_times_ts
 from inchannel.phy.eutra_uplink.pusch import scrambling
+from inchannel.phy.ofdm import demodulate
 from inchannel.phy.qam import MODULATION_BY_BITS
 from inchannel.testmodels import define
+from inchannel.verifier.eutra_uplink.decoding import judge_throughput
 
 TOLERANCE = 1e-5
 BANDWIDTHS = {6: 1.4, 15: 3, 25: 5, 50: 10, 75: 15, 100: 20}
@@ -130,3 +133,33 @@ def test_prach_samples(name):
         samples = samples[start:stop]
     ratio = 15_000 / signal.dimensions.spacing_hz
     assert_close(samples / np.sqrt(ratio * params["fft_size"]), arrays["time"])
+
+
+def decode(samples, fft_size, signal, given):
+    layout = signal.layout()
+    starts = symbol_times_ts(signal.cyclic_prefix, 10)[0] * fft_size // 2048
+    grid = demodulate(samples, starts, fft_size // 32, fft_size, layout.tones[layout.subcarriers[0]], 0.5)
+    return judge_throughput(grid.reshape(10, -1, grid.shape[1]), np.arange(10), signal, given)
+
+
+@pytest.mark.parametrize("name", vector_names("pusch_frame"))
+def test_frames_decode_to_their_payloads(name):
+    params, arrays = vector(name)
+    signal = pusch(params)
+    outcome = decode(arrays["time"], params["fft_size"], signal, signal.model_fields_set)
+    assert outcome.measurements["throughput_percent"].verdict == "pass"
+    assert np.array_equal(outcome.payloads, arrays["payload"])
+
+
+def test_opencellular_s_file_decodes_and_can_be_rebuilt():
+    samples = np.fromfile(shared("captures/oc_frc_a1-3_10mhz.bin"), ">i2").astype(np.float32).view(np.complex64)
+    # The DMRS alone suggests cell 164; the scrambling tells the cell from delta_ss.
+    signal = define("A1-3", bandwidth_mhz=10, cell_id=164)
+    outcome = decode(samples, 1024, signal, set())
+    assert outcome.passed.all()
+    assert outcome.found == {"rnti": 61, "cell_id": 163, "delta_ss": 1}
+    ours = (
+        signal.replace(payload_hex=as_hex(outcome.payloads), **outcome.found).baseband().render(15.36e6, len(samples))
+    )
+    gain = np.vdot(ours, samples) / np.vdot(ours, ours)
+    assert np.linalg.norm(samples - gain * ours) / np.linalg.norm(samples) < 5e-4

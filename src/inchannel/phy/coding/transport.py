@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,9 +10,17 @@ from inchannel.arrays import Bits, Ints, Mask, Real, frozen
 from inchannel.phy.coding.crc import attach_crc, crc_holds
 from inchannel.phy.coding.rate_matching import selection
 from inchannel.phy.coding.turbo import block_sizes, turbo_encode
-from inchannel.phy.coding.turbo_decoder import CERTAIN, MAX_ITERATIONS, turbo_decode
+from inchannel.phy.coding.turbo_decoder import CERTAIN, MAX_ITERATIONS, quantise, turbo_decode
 
 CRC_BITS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The best guess at each transport block, and whether all its CRCs hold."""
+
+    payloads: Bits
+    passed: Mask
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,15 @@ class Segmentation:
         """Return (count, size) for the shorter blocks, if there are any, and for the longer ones."""
         return [(self.sizes.count(size), size) for size in sorted(set(self.sizes))]
 
+    def holds(self, bits: Bits) -> Mask:
+        """Check the CRC that ends each code block `[..., K]`."""
+        return crc_holds(bits, "24B" if self.block_crc_bits else "24A")
+
+    def join(self, pieces: list[Bits], passed: Mask) -> Decoded:
+        """Put together transport blocks from their code blocks' bits without CRC, and check their own CRC."""
+        whole = np.concatenate(pieces, axis=1)[:, self.filler :]
+        return Decoded(whole[:, :-CRC_BITS], passed & crc_holds(whole, "24A"))
+
 
 @dataclass(frozen=True)
 class TransportFormat:
@@ -78,14 +95,6 @@ class TransportFormat:
         return [self.bits_per_symbol * (symbols + (block >= count - longer)) for block in range(count)]
 
 
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """The best guess at each transport block, and whether all its CRCs hold."""
-
-    payloads: Bits
-    passed: Mask
-
-
 @lru_cache(maxsize=16)
 def origins(form: TransportFormat) -> Ints:
     """Return where each sent bit lies in the streams of all code blocks, laid end to end."""
@@ -112,27 +121,24 @@ def encode_transport(payloads: Bits, total_bits: int, bits_per_symbol: int, rv: 
 def collect(soft: Real, form: TransportFormat) -> Real:
     """Undo the rate matching of `[block, total_bits]`. The buffers of several transmissions of a block add up."""
     places, length = origins(form), form.segmentation.coded_bits
-    buffers = np.empty((len(soft), length), np.float32)
-    for buffer, row in zip(buffers, soft, strict=True):
-        buffer[:] = np.bincount(places, row, length)
+    buffers = np.zeros((len(soft), length), np.float32)
+    for buffer, row in zip(buffers, soft.astype(np.float32, copy=False), strict=True):
+        np.add.at(buffer, places, row)
     return buffers
 
 
 def decode_buffers(buffers: Real, payload_bits: int, iterations: int = MAX_ITERATIONS) -> Decoded:
     """Decode soft buffers `[block, coded_bits]`, of any scale."""
     blocks, batch = Segmentation.of(payload_bits), len(buffers)
-    scale = np.abs(buffers).mean(axis=1, keepdims=True)
-    rest = np.divide(buffers, np.where(scale > 0, scale, 1), dtype=np.float32)
+    rest = quantise(buffers)
     rest[:, : blocks.filler] = rest[:, blocks.sizes[0] + 4 :][:, : blocks.filler] = CERTAIN
-    holds = partial(crc_holds, kind="24B" if blocks.block_crc_bits else "24A")
     pieces, passed = [], np.ones(batch, bool)
     for count, size in blocks.runs():
         part, rest = np.split(rest, [count * (3 * size + 12)], axis=1)
-        bits, good = turbo_decode(part.reshape(-1, 3, size + 4), holds, iterations)
+        bits, good = turbo_decode(part.reshape(-1, 3, size + 4), blocks.holds, iterations)
         pieces.append(bits[:, : size - blocks.block_crc_bits].reshape(batch, -1))
         passed &= good.reshape(batch, count).all(axis=1)
-    whole = np.concatenate(pieces, axis=1)[:, blocks.filler :]
-    return Decoded(whole[:, :payload_bits], passed & crc_holds(whole, "24A"))
+    return blocks.join(pieces, passed)
 
 
 def decode_transport(soft: Real, payload_bits: int, bits_per_symbol: int, rv: int = 0) -> Decoded:

@@ -94,6 +94,7 @@ frc:
     clause: TS 36.104 table A.11-1
     standing: specification
     purpose: TTI bundling
+    remark: sent without bundling, with a new block in every subframe
     modulation: QPSK
     channels:
       A11-1: {n_rb: 3, payload_bits: 328, code_rate: "11/27"}
@@ -186,3 +187,8 @@ test_preambles:
     1: [202, 384, 0]
     2: [202, 384, 0]
     3: [237, 384, 0]
+throughput:
+  clause: TS 36.104 clause 7.2.1
+  standing: specification
+  # The share of a channel's maximum throughput that a receiver must reach.
+  percent: 95

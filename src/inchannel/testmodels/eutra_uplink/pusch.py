@@ -239,6 +239,9 @@ class Frc(Pusch):
         if tabled_srs:
             self.derive(srs_bandwidth_config=row["srs"][0], srs_bandwidth=row["srs"][1])
         super().settle()
+        if tabled_srs and "rb_offset" not in self.model_fields_set:
+            # Note 2 of tables A.7-1 and A.8-1: the PUSCH lies within the sounded band.
+            self.__dict__["rb_offset"] = min(self.sounding.first_subcarrier(0) // 12, self.channel_rb - self.n_rb)
 
     def summary(self) -> str:
         """Say what the channel holds and what it is for."""
@@ -253,6 +256,8 @@ class Frc(Pusch):
         rows = {"Code rate": self._row["code_rate"]} | super().facts()
         if "srs" in self._row:
             rows["Optional SRS (srs=true)"] = "bandwidth configuration {}, b = {}".format(*self._row["srs"])
+        if "remark" in self._group:
+            rows["Remark"] = self._group["remark"]
         if self.name in (satellite := channel_tables()["satellite"])["channels"]:
             rows["Satellite access node"] = f"the same channel ({satellite['clause']})"
         return rows
