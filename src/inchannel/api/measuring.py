@@ -25,7 +25,7 @@ def verify(
     """
     if not isinstance(capture, Waveform):
         raise UsageError(
-            f"verify takes a Waveform, not {type(capture).__name__}. Use read(path) or Waveform(samples, sample_rate_hz)."
+            f"verify takes a Waveform, not {type(capture).__name__}. Use read(path) or Waveform(samples, rate)."
         )
     stated = {"carrier_hz": carrier_hz, "ref_level_dbm": ref_level_dbm}
     bare = capture.replace(

@@ -14,8 +14,8 @@ from inchannel.phy.eutra.cell import Cell
 from inchannel.phy.qam import map_bits
 from inchannel.phy.sequences import gold
 
-# TS 36.212 table 5.1.4-2.
-_COLUMN_ORDER = (1, 17, 9, 25, 5, 21, 13, 29, 3, 19, 11, 27, 7, 23, 15, 31, 0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6, 22, 14, 30)  # fmt: skip
+# TS 36.212 table 5.1.4-2: 1, 17, 9, 25, ..., 14, 30, which is bit reversal from the second half on.
+_COLUMN_ORDER = [int(f"{column ^ 16:05b}"[::-1], 2) for column in range(32)]
 # TS 36.212 table 5.3.4-1: each codeword repeats three bits.
 _CFI_PATTERNS = {1: (0, 1, 1), 2: (1, 0, 1), 3: (1, 1, 0)}
 

@@ -37,7 +37,7 @@ def occupied_bandwidth(spectrum: Spectrum, capture: Waveform, limit: Limit) -> M
     if capture.sample_rate_hz <= 1.1 * limit.value:
         # Such a capture cannot show a width above the limit, so it would always pass.
         return reading.not_judged(
-            f"{capture.sample_rate_hz / 1e6:g} MS/s shows too little beyond the channel to judge the occupied bandwidth."
+            f"{capture.sample_rate_hz / 1e6:g} MS/s shows too little spectrum to judge the occupied bandwidth."
         )
     return reading
 

@@ -67,10 +67,22 @@ class Fit:
 
     def subframe_frequencies_hz(self) -> Real:
         """Return the frequency error of each downlink subframe, and NaN for the others."""
-        sums = self.correlations.reshape(self.centre.shape[:2])
-        times_s = _bodies(self.ideal, self.fft_size)[: sums.shape[1]] / self.rate_hz
-        errors = [strongest_frequency(row, times_s, self.left.frequency_hz) for row in sums]
-        return np.where(counted_subframes(self.ideal), self.span.frequency_hz + np.array(errors), np.nan)
+        shape = self.centre.shape[:2]
+        errors = map(self._subframe_frequency_hz, self.correlations.reshape(shape), self.times_s.reshape(shape))
+        return np.where(counted_subframes(self.ideal), list(errors), np.nan)
+
+    def _subframe_frequency_hz(self, sums: Complex, times_s: Real) -> float:
+        step_s = np.diff(times_s, prepend=times_s[0])
+        if step_s.min() < 0:
+            # Across a loop's seam, the phase runs on either as the file stands or once its frequency is undone.
+            loop_s = np.median(step_s) - step_s.min()
+            back_s = loop_s * (times_s < times_s[0])
+            times_s = times_s + back_s
+            options = (
+                sums * np.exp(2j * np.pi * hz * back_s) for hz in (self.left.frequency_hz, -self.span.frequency_hz)
+            )
+            sums = max(options, key=lambda option: abs(option.sum()))
+        return self.span.frequency_hz + strongest_frequency(sums, times_s, self.left.frequency_hz)
 
 
 def counted_subframes(ideal: Grid) -> Mask:
@@ -109,14 +121,11 @@ def fit_span(capture: Waveform, span: Span, ideal: Grid, bandwidth_mhz: float, s
         # A loop's clock is set by its length.
         clock = 0.0 if span.looped and settings.clock == "separate" else left.clock
         late_s = left.delay_s - left.clock * float(fit.times_s.mean())
-        seamless = span.seamless or _is_seamless(fit, capture)
         leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / SPACING_HZ
-        if seamless == span.seamless and abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * noise + 1e-6:
+        if abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * noise + 1e-6:
             break
         start_s = span.start_s + late_s + clock * half_s
-        span = replace(
-            span, start_s=start_s, clock=span.clock + clock, frequency_hz=fit.frequency_hz, seamless=seamless
-        )
+        span = replace(span, start_s=start_s, clock=span.clock + clock, frequency_hz=fit.frequency_hz)
     return fit
 
 
@@ -192,19 +201,3 @@ def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tupl
     constant_part = offset * np.add.reduceat(reference, starts)
     reference *= samples
     return np.add.reduceat(reference, starts) - constant_part, offset
-
-
-def _is_seamless(fit: Fit, capture: Waveform) -> bool:
-    """Tell whether the phase runs on across the seam better as the file stands than with its frequency undone."""
-    if not fit.span.looped:
-        return False
-    sent = np.flatnonzero(np.abs(fit.correlations) > 1e-3 * np.abs(fit.correlations).max())
-    jumps = np.flatnonzero(np.diff(fit.times_s[sent]) < 0)
-    if not len(jumps):
-        return False
-    # One symbol on each side is passed over, since either may hold the seam.
-    before, after = sent[max(jumps[0] - 1, 0)], sent[min(jumps[0] + 2, len(sent) - 1)]
-    step = fit.correlations[after] * fit.correlations[before].conjugate()
-    undone = step * np.exp(2j * np.pi * fit.left.frequency_hz * capture.duration_s)
-    as_it_stands = step * np.exp(-2j * np.pi * fit.span.frequency_hz * capture.duration_s)
-    return bool(abs(np.angle(as_it_stands)) < abs(np.angle(undone)))

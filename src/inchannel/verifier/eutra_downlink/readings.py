@@ -101,7 +101,7 @@ def power_readings(fit: Fit, spectrum: Spectrum, capture: Waveform, limits: Base
 
 
 def iq_readings(equalised: Equalised) -> Readings:
-    """Return the IQ offset, from the empty DC subcarrier, and the imbalance, from the error's likeness to the mirror."""
+    """Return the IQ offset from the empty DC subcarrier, and the imbalance from the error's mirror image."""
     ideal = equalised.fit.ideal
     rows = ideal.values.reshape(-1, ideal.values.shape[2])
     by_tone = power(rows).sum(axis=0, dtype=float)

@@ -26,31 +26,25 @@ class Span:
     frequency_hz: float
     looped: bool = False
     """Whether the capture is whole periods, so that the span may run on from its end to its start."""
-    seamless: bool = False
-    """Whether it does so as it is. If not, the frequency offset was applied after the loop was made."""
 
     def cut(self, capture: Waveform, rate_hz: float) -> Complex:
         """Return the span at `rate_hz`, from the start of its first subframe."""
-        # A seamless loop stays so only under an offset of whole cycles; the rest is removed once it is unrolled.
-        first_hz = (
-            round(self.frequency_hz * capture.duration_s) / capture.duration_s if self.seamless else self.frequency_hz
-        )
-        samples = sample_at(
-            shift_frequency(capture.samples, -first_hz / capture.sample_rate_hz),
+        # The frequency goes first, so that a loop which was shifted after it was made closes again.
+        return sample_at(
+            shift_frequency(capture.samples, -self.frequency_hz / capture.sample_rate_hz),
             self.start_s * capture.sample_rate_hz,
             capture.sample_rate_hz / rate_hz / (1 + self.clock),
             round(len(self.subframes) * 1e-3 * rate_hz),
             periodic=self.looped,
         )
-        return shift_frequency(samples, (first_hz - self.frequency_hz) / rate_hz / (1 + self.clock))
 
     def seam_s(self, capture: Waveform) -> float:
         """Return when, from the span's start, the capture ends."""
         return (capture.duration_s - self.start_s) * (1 + self.clock)
 
     def recorded_s(self, times_s: Real, capture: Waveform) -> Real:
-        """Return times from the span's start on the axis along which a frequency error turns the phase."""
-        if self.seamless or not self.looped:
+        """Put times from the span's start in the order of the recording, over which F.3.1 fits the frequency."""
+        if not self.looped:
             return times_s
         return np.where(times_s < self.seam_s(capture), times_s, times_s - capture.duration_s)
 
@@ -71,15 +65,7 @@ def choose_span(capture: Waveform, lock: Lock, needed: int, period_subframes: in
     available = whole_subframes(lock.frame_start_s, capture.duration_s, sample_s, clock)
     if fits and loop is not False:
         first = -(-int(available[0] if len(available) else lock.subframes[0]) // 10) * 10
-        cycles = lock.frequency_hz * capture.duration_s
-        span = Span(
-            first + np.arange(needed),
-            0,
-            loop_clock,
-            lock.frequency_hz,
-            True,
-            abs(cycles - round(cycles)) <= chance + 1e-6,
-        )
+        span = Span(first + np.arange(needed), 0, loop_clock, lock.frequency_hz, looped=True)
     else:
         frames = available[: max(0, len(available) - needed + 1)]
         first = [*frames[frames % 10 == 0], *available, 0][0]

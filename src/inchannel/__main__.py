@@ -1,0 +1,6 @@
+"""`python -m inchannel`."""
+
+from inchannel.cli import main
+
+if __name__ == "__main__":
+    main()
