@@ -13,7 +13,7 @@ from inchannel.formats import archive, sidecar
 from inchannel.formats.codes import FLOAT32, RAW_TYPES, SampleType
 from inchannel.formats.format import Format, Job
 from inchannel.formats.raw import whole_samples
-from inchannel.formats.source import ONLY, Select, Source, choose, frequency, real_only, shown, whole
+from inchannel.formats.source import ONLY, ChoiceError, Select, Source, choose, frequency, real_only, shown, whole
 from inchannel.formats.storage import MAX_CHANNELS, File, interleaved
 
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -89,7 +89,12 @@ def _open_archive(path: Path, select: Select) -> Source:
         index, notes = choose(path, names, None if select is None else outer, "recording")
         select = inner or None
     meta, data = found[index]
-    return _open(path, sidecar.load_json(file, meta.offset, meta.size), file, data, select).noted(*notes)
+    try:
+        return _open(path, sidecar.load_json(file, meta.offset, meta.size), file, data, select).noted(*notes)
+    except ChoiceError as error:
+        if len(found) == 1:
+            raise
+        raise FileError(f"{error} Put the recording first, as in {index + 1}/1.") from None
 
 
 def stored_record(path: Path, format: Format) -> dict[str, Any]:
