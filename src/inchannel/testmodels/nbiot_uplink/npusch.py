@@ -17,6 +17,7 @@ from inchannel.phy.nbiot.npusch import FRAME_TS, Allocation, Grant, dmrs_bank
 from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS
 from inchannel.tables import Source, load_table
+from inchannel.testmodels.eutra_uplink.payload import Payload
 from inchannel.testmodels.nbiot_uplink.carrier import NbiotUplinkSignal
 from inchannel.waveform import require_room
 
@@ -175,7 +176,7 @@ class NpuschControl(NpuschSignal):
         return "NPUSCH format 2, which carries an acknowledgement"
 
 
-class NpuschData(NpuschSignal):
+class NpuschData(Payload, NpuschSignal):
     """Format 1, with a fresh transport block in every transmission."""
 
     rv: Annotated[int, _one_of(0, 2)] = Field(0, description="The first redundancy version: 0 or 2.")
@@ -183,7 +184,6 @@ class NpuschData(NpuschSignal):
     delta_ss: int = Field(0, ge=0, le=29, description="groupAssignmentNPUSCH, which shifts the hopping.")
     base_sequence: int | None = Field(None, ge=0, description="Of 3, 6 or 12 tones' DMRS; by default from cell_id.")
     cyclic_shift: int = Field(0, ge=0, description="Of the DMRS: 0 to 2 for 3 tones, and 0 to 3 for 6.")
-    payload_seed: int = Field(0, ge=0, description="Seeds the random payload.")
 
     @property
     @abstractmethod
@@ -212,9 +212,7 @@ class NpuschData(NpuschSignal):
 
     def payloads(self) -> Bits:
         """Return the transport blocks of one period, `[transmission, bit]`."""
-        shape = (len(self.starts_ts), self.block_size[0])
-        # The raw stream, because NumPy keeps only that the same from release to release.
-        return (np.random.PCG64(self.payload_seed).random_raw(shape) >> 63).astype(np.uint8)
+        return self.payload_stream(len(self.starts_ts) * self.block_size[0]).reshape(-1, self.block_size[0])
 
     def grids(self) -> Complex:
         """Encode and map the transport blocks."""

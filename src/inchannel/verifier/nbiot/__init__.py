@@ -1,0 +1,1 @@
+"""What the two NB-IoT analysers share."""

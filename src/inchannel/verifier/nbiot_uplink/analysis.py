@@ -1,0 +1,167 @@
+"""The transmit signal quality of an NB-IoT UE (TS 36.101 clauses 6.5.1F and 6.5.2F, annex F)."""
+
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from inchannel.definition import Definition
+from inchannel.errors import NoLockError
+from inchannel.phy.nbiot.carrier import table
+from inchannel.phy.ofdm import TS_PER_SECOND
+from inchannel.results import Measurement, Result
+from inchannel.tables import Source
+from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, NpuschData, NpuschFrc, NpuschSignal
+from inchannel.verifier.common.readings import holds, power_dbm, power_reading
+from inchannel.verifier.common.request import Request
+from inchannel.verifier.nbiot.alignment import Recording
+from inchannel.verifier.nbiot_uplink import readings, traces
+from inchannel.verifier.nbiot_uplink.bursts import find_bursts
+from inchannel.verifier.nbiot_uplink.decoding import decode_run
+from inchannel.verifier.nbiot_uplink.quality import Quality
+from inchannel.verifier.nbiot_uplink.readings import Pool, Readings
+from inchannel.verifier.nbiot_uplink.search import as_requested, found_fields, lock_bursts
+from inchannel.verifier.nbiot_uplink.sent import Slots
+from inchannel.verifier.ue import UeLimits
+from inchannel.waveform import Waveform
+
+_METHOD = "TS 36.101 annex F, category NB1"
+_SEARCH_S = 1.0
+_SHORTEST_S = 0.99e-3
+
+
+class Options(Definition):
+    """The settings that only this family has."""
+
+    burst: int | None = Field(None, ge=1, description="Measure only this burst of the recording, counted from 1.")
+    search_s: float | None = Field(None, gt=0, description="How much of a recording to search; by default 1 s or more.")
+    decode: bool = Field(True, description="Decode the transport blocks, and report the throughput.")
+
+
+def span_s(request: Request) -> float:
+    """Return a second, or what the DMRS EVM or two transmissions of a named signal need."""
+    signal = request.signal
+    if request.options.search_s or not request.named or not isinstance(signal, NpuschSignal):
+        return request.options.search_s or _SEARCH_S
+    averaging, allocation = readings.own_table("averaging"), signal.allocation
+    slots = averaging["dmrs_blocks"] * averaging["evm_tone_slots"] // allocation.tones + 2
+    return max(_SEARCH_S, max(slots * allocation.slot_ts, 2 * signal.step_ts, signal.period_ts + 1) / TS_PER_SECOND)
+
+
+def analyse(capture: Waveform, request: Request) -> Result:
+    """Find the bursts, and average those of the kind that was asked for, or else of the commonest kind."""
+    if capture.duration_s < _SHORTEST_S or capture.sample_rate_hz <= 180e3:
+        raise NoLockError(f"{holds(capture)}; NB-IoT needs at least 1 ms at more than 0.18 MS/s. Check --sample-rate.")
+    recording = Recording(capture, request.settings.clock)
+    bursts, chosen = find_bursts(recording), request.options.burst
+    if chosen and chosen > len(bursts):
+        raise NoLockError(f"{holds(capture)}, with {len(bursts)} burst(s). There is no burst {chosen}.")
+    runs, missed = lock_bursts(recording, bursts[chosen - 1 : chosen] if chosen else bursts, request)
+    if not runs:
+        raise NoLockError(
+            f"{holds(capture)}, and no NB-IoT uplink was found within 40 kHz of its centre. "
+            "Check --sample-rate and --offset. In strong noise, give all the signal's fields."
+        )
+    kinds: dict[str, list[Quality]] = {}
+    for quality in runs:
+        if quality.run.signal or as_requested(request, quality.run.sent):
+            kinds.setdefault(quality.run.sent.label, []).append(quality)
+    if not kinds:
+        return _another_signal(runs, request)
+    pool = Pool(max(kinds.values(), key=lambda kind: sum(each.run.duration_ts for each in kind)))
+    notes = []
+    if others := len(runs) - len(pool.runs):
+        notes.append(f"The readings are of {len(pool.runs)} burst(s) of {pool.sent.label}. {others} more are listed.")
+    if missed:
+        notes.append(f"There was no lock on {missed} of the {len(bursts)} bursts.")
+    return _judge(recording, pool, runs, request).noted(*notes)
+
+
+def _another_signal(runs: list[Quality], request: Request) -> Result:
+    sent = runs[0].run.sent
+    place = f" from tone {sent.allocation.first_tone}" if isinstance(sent, Slots) else ""
+    asked = f"{request.signal.name} as it was given" if request.named else "what the given fields say"
+    reason = f"The capture holds {sent.label}{place}, not {asked}. Leave out --signal and its fields to measure it."
+    return Result(found_fields(sent), inconclusive_reason=reason, method=_METHOD)
+
+
+def _throughput(pool: Pool, request: Request) -> Readings:
+    """Decode where the grant is known: from a matching payload, a reference channel or a given block size."""
+    decoded, grant = [], None
+    for quality in pool.runs if request.options.decode else []:
+        signal = quality.run.signal or as_requested(request, quality.run.sent)
+        if isinstance(signal, NpuschData) and (
+            quality.run.signal or isinstance(signal, NpuschFrc) or "payload_bits" in signal.model_fields_set
+        ):
+            decoded.append(decode_run(quality, signal))
+            grant = signal
+    return {} if grant is None else readings.throughput_readings(grant, decoded, pool.runs[0].run.signal is not None)
+
+
+def _fault(pool: Pool, capture: Waveform) -> str | None:
+    """Say where the lock is lost in an otherwise good signal, as when a recorder drops samples."""
+    errors, times_s = pool.errors("centre")[: pool.units_for("evm")], pool.series("times_s")
+    good, lost = errors < 0.03, errors > 0.5
+    if not lost.any() or good.mean() < 0.1 or (good | lost).mean() < 0.9:
+        return None
+    return (
+        f"The signal breaks at {times_s[lost.argmax()] % capture.duration_s * 1e3:.1f} ms: {lost.sum()} of "
+        f"{len(errors)} slots or preambles do not fit. If the recorder lost samples there, capture it again."
+    )
+
+
+def _too_few(pool: Pool, capture: Waveform) -> str | None:
+    needed, unit = pool.units_for("evm"), "slots" if isinstance(pool.sent, Slots) else "preambles"
+    if pool.count >= needed or pool.looped:
+        return None
+    return (
+        f"{holds(capture)}, with {pool.count} {unit} of {pool.sent.label}; the EVM needs {needed}. "
+        f"Capture at least {np.ceil((needed + 1) * pool.sent.unit_ts / 30720):g} ms of them."
+    )
+
+
+def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Request) -> Result:
+    capture, settings, first = recording.capture, request.settings, pool.runs[0].run
+    mean_power = float(pool.series("powers").mean())
+    limits = UeLimits("nb_iot", settings.limits, capture.carrier_hz, power_dbm(mean_power, capture))
+    emissions = readings.emissions(pool, limits) if isinstance(pool.sent, Slots) else None
+    units = min(pool.count, pool.units_for("evm"))
+    measurements = (
+        readings.evm_readings(pool, settings, limits)
+        | readings.frequency_readings(pool, settings, limits)
+        | {"carrier_leakage_dbc": readings.leakage_reading(pool, limits)}
+        | ({"in_band_emission_margin_db": emissions.reading()} if emissions else {})
+        | power_reading("power", "Mean power", mean_power, capture)
+        | _throughput(pool, request)
+        | {"evm_slots" if emissions else "evm_preambles": Measurement("Averaged for the EVM", units, "")}
+    )
+    notes = list(limits.notes)
+    signal = first.signal or as_requested(request, first.sent)
+    assert isinstance(signal, NbiotUplinkSignal)
+    if pool.looped:
+        notes.append("The capture is a whole number of periods, so it was measured as a loop, each part of it once.")
+    elif settings.loop:
+        notes.append("The capture is not whole periods of a known signal, so it is not a loop.")
+    if first.signal is None and emissions:
+        notes.append("The payload is not known, so the reference is the nearest constellation points.")
+    if isinstance(pool.sent, Slots) and pool.sent.allocation.tones < 12 and request.given("first_tone") is None:
+        notes.append("first_tone was not given, so the carrier is taken to lie nearest to the stated frequency.")
+    times_s = pool.series("times_s")
+    return Result(
+        signal.fields() if first.signal else signal.model_dump(mode="json", include=signal.model_fields_set),
+        measurements,
+        tuple(notes),
+        _fault(pool, capture) or _too_few(pool, capture),
+        method=_METHOD,
+        sources=(
+            *signal.sources(),
+            Source.of("EVM window length", table("evm_windows")),
+            Source.of("Averaging", readings.own_table("averaging")),
+        ),
+        capture={
+            "start_s": float(times_s[0]),
+            "measured_s": float(np.ptp(times_s)) + pool.sent.unit_ts / TS_PER_SECOND,
+            "looped": pool.looped,
+        },
+        describe=partial(traces.describe, recording, pool, runs, emissions, settings),
+    )

@@ -1,0 +1,109 @@
+"""Decoding NPUSCH format 1 as a base station would: from the DMRS alone, once timing and frequency are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inchannel.arrays import Bits, Complex, Mask, Real
+from inchannel.dsp.levels import power
+from inchannel.phy.coding.demapping import soft_bits
+from inchannel.phy.eutra_uplink.pusch import deprecode
+from inchannel.phy.nbiot import transport
+from inchannel.phy.nbiot.npusch import FRAME_TS, Grant
+from inchannel.testmodels.nbiot_uplink import NpuschData
+from inchannel.verifier.nbiot_uplink.quality import Quality
+
+_ESTIMATION_SLOTS = 8
+"""4 ms at 15 kHz and 16 ms at 3.75 kHz, as the FRC tables assume."""
+_MOST_TRIALS = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The transport blocks of the whole transmissions in a run."""
+
+    payloads: Bits
+    passed: Mask
+    start_ts: int | None = None
+    """Where in a pair of frames the first one starts, if that had to be found."""
+
+
+def _ratios(grant: Grant, slots: Complex, start_ts: int) -> Complex:
+    """Return the response at each DMRS, `[slot, tone]`."""
+    symbol = grant.allocation.dmrs_symbols[0]
+    return slots[:, symbol] * (grant.dmrs(start_ts)[:, 0] * grant.allocation.rotation(grant.slots)[:, symbol]).conj()
+
+
+def _smoothed(ratios: Complex) -> Complex:
+    """Average over neighbouring slots, and over the tones as far as their differences are only noise."""
+    span = min(_ESTIMATION_SLOTS, len(ratios))
+    first = np.clip(np.arange(len(ratios)) - span // 2, 0, len(ratios) - span)
+    response = ratios[first[:, None] + np.arange(span)].mean(axis=1)
+    flat = response.mean(axis=1, keepdims=True)
+    noise = power(np.diff(ratios, axis=0)).mean() / 2 / span
+    return flat + (response - flat) * max(0.0, 1 - noise / (power(response - flat).mean() + 1e-30))
+
+
+def _soft_codewords(grant: Grant, slots: Complex, start_ts: int) -> Real:
+    """Return the descrambled soft bits of one transmission, `[codeword, bit]`."""
+    allocation = grant.allocation
+    response = _smoothed(_ratios(grant, slots, start_ts))[:, None]
+    data = (slots * allocation.rotation(grant.slots).conj())[:, allocation.data_symbols]
+    # Identical slots are added before they are equalised, each weighted by its own strength.
+    order = np.argsort(grant.slot_order, kind="stable").reshape(-1, grant.identical)
+    matched, weight = (data * response.conj())[order].sum(axis=1), power(response)[order].sum(axis=1)
+    scale = np.float32(weight.mean() + 1e-30)
+    weight = weight / scale + np.float32(1e-6)
+    symbols = deprecode(matched / scale / weight)
+    soft = soft_bits(symbols, allocation.bits_per_symbol, (1 / weight).mean(axis=-1, keepdims=True))
+    return soft.reshape(len(grant.rvs), -1) * (1 - 2 * grant.scrambling(start_ts).astype(np.float32))
+
+
+def _decode(signal: NpuschData, slots: Complex, places: list[tuple[int, int]]) -> Blocks:
+    """Decode the transmission at each (first slot, start in Ts from frame 0)."""
+    grant = signal.grant
+    if not places:
+        return Blocks(np.zeros((0, signal.block_size[0]), np.uint8), np.zeros(0, bool))
+    soft = [_soft_codewords(grant, slots[first : first + grant.slots], start_ts) for first, start_ts in places]
+    decoded = transport.decode(grant, np.stack(soft), signal.block_size[0])
+    return Blocks(decoded.payloads, decoded.passed)
+
+
+def _whole(quality: Quality, grant: Grant, first: int) -> bool:
+    starts_ts = quality.run.sent.starts_ts[first : first + grant.slots]
+    return np.array_equal(starts_ts - starts_ts[0], grant.slot_starts_ts)
+
+
+def _search(quality: Quality, signal: NpuschData, slots: Complex) -> Blocks:
+    """Try the likeliest first slots and places in the frame until a CRC holds, and go on from there."""
+    grant, starts_ts = signal.grant, quality.run.sent.starts_ts
+    phases = range(0, 2 * FRAME_TS, max(grant.allocation.slot_ts, FRAME_TS // 10))
+    firsts = [first for first in range(min(grant.slots, len(slots))) if _whole(quality, grant, first)]
+
+    def steadiness(place: tuple[int, int]) -> float:
+        ratios = _ratios(grant, slots[place[0] : place[0] + grant.slots], place[1])
+        return round(float(np.vdot(ratios[1:], ratios[:-1]).real / (np.vdot(ratios, ratios).real + 1e-30)), 1)
+
+    trials = sorted(((first, phase) for first in firsts[:64] for phase in phases), key=steadiness, reverse=True)
+    for batch in (trials[: len(phases)], trials[len(phases) : _MOST_TRIALS]):
+        hits = np.flatnonzero(_decode(signal, slots, batch).passed)
+        if len(hits):
+            first, phase = batch[hits[0]]
+            later = [each for each in range(first, len(slots), grant.slots) if _whole(quality, grant, each)]
+            blocks = _decode(signal, slots, [(each, phase + int(starts_ts[each] - starts_ts[first])) for each in later])
+            return Blocks(blocks.payloads, blocks.passed, phase)
+    failed = len(slots) // grant.slots if firsts else 0
+    return Blocks(np.zeros((failed, signal.block_size[0]), np.uint8), np.zeros(failed, bool))
+
+
+def decode_run(quality: Quality, signal: NpuschData) -> Blocks:
+    """Decode every whole transmission of a run with a signal's grant."""
+    grant, numbers = signal.grant, quality.run.numbers
+    slots = quality.received[..., grant.allocation.columns]
+    if numbers is None:
+        return _search(quality, signal, slots)
+    starts_ts = signal.origin_ts + signal.starts_ts
+    firsts = [first for first in np.flatnonzero(numbers % grant.slots == 0).tolist() if _whole(quality, grant, first)]
+    return _decode(
+        signal, slots, [(first, starts_ts[numbers[first] // grant.slots % len(starts_ts)]) for first in firsts]
+    )

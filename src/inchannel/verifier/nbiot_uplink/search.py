@@ -1,0 +1,155 @@
+"""Locking on every burst of a recording: against the known payload where that fits, else from its structure."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from inchannel.dsp.levels import power
+from inchannel.errors import UsageError
+from inchannel.phy.nbiot.nprach import HOPPING_TONES
+from inchannel.testmodels import define
+from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, Nprach, NpuschFrc, NpuschSignal, frc_rows
+from inchannel.verifier.common.request import Request
+from inchannel.verifier.nbiot.alignment import SEARCH_HZ, Recording
+from inchannel.verifier.nbiot_uplink.blind import find_npusch
+from inchannel.verifier.nbiot_uplink.bursts import Burst
+from inchannel.verifier.nbiot_uplink.preambles import cell_of, find_nprach, place_in
+from inchannel.verifier.nbiot_uplink.quality import Quality, measure
+from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent, Slots, period_of
+from inchannel.verifier.nbiot_uplink.template import around_the_loop, correlate, follow
+
+_CLEAR_ERROR = 0.25
+"""A unit's squared EVM up to which its known payload is beyond doubt. A wrong one gives 2 or more."""
+_FRUITLESS_BURSTS = 8
+
+
+def found_fields(sent: Sent) -> dict[str, Any]:
+    """Return the name and the fields of a signal that its units show without their payload."""
+    if isinstance(sent, Preambles):
+        cell_id = cell_of(sent)
+        return {"name": "NPRACH", "preamble_format": sent.format} | ({} if cell_id is None else {"cell_id": cell_id})
+    allocation = sent.allocation
+    fields = {"spacing_khz": allocation.spacing_hz / 1e3, "first_tone": allocation.first_tone}
+    if allocation.format == 2:
+        return {"name": "NPUSCH-2", **fields}
+    return {"name": "NPUSCH", **fields, "n_tones": allocation.tones, "modulation": sent.modulation}
+
+
+def as_requested(request: Request, sent: Sent, name: str | None = None) -> NbiotUplinkSignal | None:
+    """Return a signal with the user's fields and the found ones, or None if they contradict each other."""
+    found = found_fields(sent)
+    own = found.pop("name")
+    name = name or (request.signal.name if request.named else own)
+    given = request.signal.model_dump(include=request.signal.model_fields_set - {"name"})
+    if name != (own if name not in frc_rows() or own != "NPUSCH" else name):
+        return None
+    if any(given.get(key, value) != value for key, value in found.items()):
+        return None
+    if name in frc_rows():
+        found = {"first_tone": found["first_tone"]}
+    try:
+        signal = define(name, **(given | found))
+    except UsageError:
+        return None
+    assert isinstance(signal, NbiotUplinkSignal)
+    if isinstance(signal, NpuschFrc) and isinstance(sent, Slots) and signal.allocation != sent.allocation:
+        return None
+    return signal
+
+
+def _seam_shows(quality: Quality, recording: Recording) -> bool:
+    """Tell whether the unit that holds the end of the file has an error out of line with the others."""
+    errors = quality.error("centre")
+    seam = np.searchsorted(quality.times_s, recording.capture.duration_s - 1e-6) - 1
+    others = np.delete(errors, seam)
+    return bool(len(others) and errors[seam] > max(2 * others.max(), 1e-8) and errors[seam] > 0.03 * errors.sum())
+
+
+def _against(
+    recording: Recording, bursts: list[Burst], signal: NbiotUplinkSignal, request: Request, seen: Run | None
+) -> Quality | None:
+    """Measure against a signal's own samples. An NPRACH needs the run of preambles that was `seen`."""
+    period, period_ts = period_of(signal)
+    if isinstance(period, Slots):
+        placed = request.given("first_tone") is not None or period.allocation.tones == 12 or seen is not None
+        reach_hz = SEARCH_HZ if placed else min(SEARCH_HZ, period.allocation.tones * period.spacing_hz / 2)
+        lock = correlate(recording, bursts[0], period, period_ts, reach_hz)
+    else:
+        assert isinstance(signal, Nprach)
+        placed = bool({"preamble_index", "subcarrier_offset"} & request.signal.model_fields_set)
+        lock = seen and place_in(signal, seen, placed)
+    run = lock and follow(recording, bursts, signal, period, period_ts, lock)
+    if run is None:
+        return None
+    sent_s = sum(burst.stop_s - burst.start_s - 2e-3 - 2 * period.unit_ts / 30.72e6 for burst in bursts if burst.alone)
+    if len(run.sent.starts_ts) * period.unit_ts / 30.72e6 < 0.98 * sent_s:
+        return None
+    loop = request.settings.loop
+    if loop is not False and (looped := around_the_loop(recording, run, period, period_ts)):
+        quality = measure(recording, looped)
+        if loop or not _seam_shows(quality, recording):
+            return quality
+    return measure(recording, run)
+
+
+def _payload_fits(quality: Quality) -> bool:
+    """Tell whether the data follows the known payload as well as the DMRS does, which holds in any noise."""
+    sent = quality.run.sent
+    if not isinstance(sent, Slots):
+        return bool(np.median(quality.error("centre")) < 1)
+    products = (quality.received * quality.ideal.conj()).sum(axis=2)
+    # Against the next slot's DMRS, since a slot's own noise would vouch for itself.
+    pilots = products[:, sent.allocation.dmrs_symbols].mean(axis=1)
+    data = products[:, sent.allocation.data_symbols].mean(axis=1)
+    own, theirs = (abs(np.vdot(each[1:], each[:-1])) for each in (data, pilots))
+    return bool(own > 0.4 * theirs and own > 3 * power(data).sum() / np.sqrt(len(data)) * (len(data) > 30))
+
+
+def _by_structure(recording: Recording, bursts: list[Burst], request: Request) -> Iterator[Run | None]:
+    """Yield the run in each burst, or None. If the first few hold nothing, the rest are not looked at."""
+    first_tone = request.given("first_tone") if isinstance(request.signal, NpuschSignal) else None
+    any_found = False
+    for count, burst in enumerate(bursts):
+        if count >= _FRUITLESS_BURSTS and not any_found:
+            return
+        run = find_nprach(recording, burst) or find_npusch(recording, burst, first_tone)
+        any_found |= run is not None
+        yield run
+
+
+def _guesses(request: Request, sent: Sent) -> Iterator[NbiotUplinkSignal]:
+    """Yield the signals of our own that a run could be a part of."""
+    for name in [None] if request.named else [*frc_rows(), None]:
+        if signal := as_requested(request, sent, name):
+            yield signal
+            if isinstance(signal, Nprach) and isinstance(sent, Preambles) and not request.given("preamble_index"):
+                index = int(sent.tones[0, 0]) - signal.subcarrier_offset
+                if 0 < index < (48 - signal.subcarrier_offset) // HOPPING_TONES * HOPPING_TONES:
+                    yield signal.replace(preamble_index=index)
+
+
+def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> tuple[list[Quality], int]:
+    """Return the measured runs, and the number of bursts in which there was no lock."""
+    signal, doubtful = request.signal, None
+    if request.named and isinstance(signal, NpuschSignal):
+        quality = _against(recording, bursts, signal, request, None)
+        if quality and quality.error("centre").max() < _CLEAR_ERROR:
+            return [quality], 0
+        doubtful = quality if quality and _payload_fits(quality) else None
+    searching = _by_structure(recording, bursts, request)
+    runs = [next(searching)]
+    if runs[0] is not None and doubtful is None:
+        for guess in _guesses(request, runs[0].sent):
+            quality = _against(recording, bursts, guess, request, runs[0])
+            if quality and quality.error("centre").max() < _CLEAR_ERROR:
+                return [quality], 0
+    runs.extend(searching)
+    measured = [measure(recording, run) for run in runs if run is not None]
+    if doubtful is not None:
+        slots = sum(len(each.ideal) for each in measured)
+        known, blind = doubtful.error("centre"), [each.error("centre") for each in measured]
+        # Decisions always flatter a noisy signal. They are right only where the payload plainly is another.
+        if slots < 0.9 * len(known) or np.concatenate(blind).max() > _CLEAR_ERROR or known.max() < 1.5:
+            return [doubtful], 0
+    return measured, len(bursts) - len(measured)
