@@ -29,9 +29,9 @@ class CodeChannel(Definition):
     spreading_factor: int = Field(description="By default the type's usual one.")
     code: int = Field(ge=0, description="The channelisation code; P-CPICH and P-CCPCH have theirs by default.")
     level_db: float = Field(ge=-100, le=100, description="The power while on, relative to the rated power.")
-    timing_offset: int = Field(0, ge=0, lt=150, description="The delay of the channel's frame, in 256 chips.")
-    modulation: Literal["QPSK", "16QAM", "64QAM"] = Field("QPSK", description="Only HS-PDSCH has a choice.")
-    slot_format: int | None = Field(None, description="Of a DPCH; by default as in the test models.")
+    timing_offset: int = Field(default=0, ge=0, lt=150, description="The delay of the channel's frame, in 256 chips.")
+    modulation: Literal["QPSK", "16QAM", "64QAM"] = Field(default="QPSK", description="Only HS-PDSCH has a choice.")
+    slot_format: int | None = Field(default=None, description="Of a DPCH; by default as in the test models.")
 
     @model_validator(mode="before")
     @classmethod

@@ -44,7 +44,9 @@ class FddSignal(UtraSignal):
 class Downlink(FddSignal):
     """A table of downlink channels on one primary scrambling code."""
 
-    scrambling_code: int = Field(0, ge=0, lt=fdd.PRIMARY_CODES, description="The primary scrambling code, 0 to 511.")
+    scrambling_code: int = Field(
+        default=0, ge=0, lt=fdd.PRIMARY_CODES, description="The primary scrambling code, 0 to 511."
+    )
 
     @abstractmethod
     def rows(self) -> tuple[CodeChannel, ...]:
@@ -113,7 +115,7 @@ class Model(Downlink):
 class LowPowerModel(Model):
     """Test model 4, which is sent below the rated power."""
 
-    backoff_db: float = Field(18, ge=0, le=60, description="How far below the rated power the signal lies.")
+    backoff_db: float = Field(default=18, ge=0, le=60, description="How far below the rated power the signal lies.")
 
     def rows(self) -> tuple[CodeChannel, ...]:
         """Return the model's table, backed off."""
@@ -128,7 +130,9 @@ class ChannelTable(Downlink):
         description="The channel table: a YAML file, or its rows. By default P-CPICH and P-CCPCH+SCH alone.",
     )
     payload_seed: int | None = Field(
-        None, ge=0, description="Chooses the PN9 seeds; by default they follow from the codes, as in the test models."
+        default=None,
+        ge=0,
+        description="Chooses the PN9 seeds; by default they follow from the codes, as in the test models.",
     )
 
     def rows(self) -> tuple[CodeChannel, ...]:
@@ -151,11 +155,14 @@ class ChannelTable(Downlink):
 class ReferenceChannel(FddSignal):
     """The physical layer of the 12.2 kbps uplink reference measurement channel (TS 25.101 annex A.2.1)."""
 
-    scrambling_code: int = Field(0, ge=0, lt=2**24, description="The long scrambling code, 0 to 16777215.")
+    scrambling_code: int = Field(default=0, ge=0, lt=2**24, description="The long scrambling code, 0 to 16777215.")
     beta_c: int = Field(
-        8, ge=1, le=15, description="The DPCCH's amplitude in 15ths of the DPDCH's: 8 in UE tests, 11 in BS tests."
+        default=8,
+        ge=1,
+        le=15,
+        description="The DPCCH's amplitude in 15ths of the DPDCH's: 8 in UE tests, 11 in BS tests.",
     )
-    payload_seed: int = Field(0, ge=0, description="Chooses the seed of the DPDCH's PN9 data.")
+    payload_seed: int = Field(default=0, ge=0, description="Chooses the seed of the DPDCH's PN9 data.")
 
     def composition(self) -> Composition:
         """Put the DPDCH on the I branch and the DPCCH on the Q branch (TS 25.213 clause 4.2.1)."""

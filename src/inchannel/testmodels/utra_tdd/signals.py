@@ -34,19 +34,24 @@ class TddSignal(UtraSignal):
     measured_periods: ClassVar[int]
 
     scrambling_code: int = Field(
-        0, ge=0, lt=tdd.CELL_PARAMETERS, description="The cell parameter, 0 to 127, which also chooses the midamble."
+        default=0,
+        ge=0,
+        lt=tdd.CELL_PARAMETERS,
+        description="The cell parameter, 0 to 127, which also chooses the midamble.",
     )
     codes: int = Field(
-        1, ge=1, le=16, description="How many codes a slot carries, from code 1; by default the signal's."
+        default=1, ge=1, le=16, description="How many codes a slot carries, from code 1; by default the signal's."
     )
-    modulation: Literal["QPSK", "8PSK", "16QAM"] = Field("QPSK", description="By default the signal's.")
+    modulation: Literal["QPSK", "8PSK", "16QAM"] = Field(default="QPSK", description="By default the signal's.")
     midambles: int | None = Field(
-        None, description="How many midambles the cell has; by default 8, or 3 in burst type 2."
+        default=None, description="How many midambles the cell has; by default 8, or 3 in burst type 2."
     )
     midamble: int | None = Field(
-        None, ge=1, description="The one midamble that all codes share; by default each code has its own, if known."
+        default=None,
+        ge=1,
+        description="The one midamble that all codes share; by default each code has its own, if known.",
     )
-    payload_seed: int = Field(0, ge=0, description="Chooses the seeds of the PN9 data.")
+    payload_seed: int = Field(default=0, ge=0, description="Chooses the seeds of the PN9 data.")
 
     @model_validator(mode="wrap")
     @classmethod
@@ -218,9 +223,10 @@ class HighChipRate(TddSignal):
     mcps: ClassVar[str] = "3.84"
     measured_periods: ClassVar[int] = 1
 
-    burst_type: int = Field(1, ge=1, le=2, description="1 has a midamble of 512 chips, 2 one of 256.")
+    burst_type: int = Field(default=1, ge=1, le=2, description="1 has a midamble of 512 chips, 2 one of 256.")
     basic_midamble: str | None = Field(
-        None, description="The cell's basic midamble in hex, from TS 25.221 annex A. Only that of cell 0 is built in."
+        default=None,
+        description="The cell's basic midamble in hex, from TS 25.221 annex A. Only that of cell 0 is built in.",
     )
 
     @field_validator("basic_midamble")

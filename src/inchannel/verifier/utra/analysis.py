@@ -53,6 +53,7 @@ def run_test(capture: Waveform, request: Request, sighting: Sighting, limits: Li
         **readings.level_readings("power", "Output power", mean_power(sent.samples), declared_dbm, capture, limits),
         **power_reading("dpp", "Decision point power", domain.decision_point_power, capture),
         **_cpich_readings(fit, request, capture, limits),
+        **readings.midamble_readings(fit),
         **spectral,
         **readings.modulator_readings(fit),
     }

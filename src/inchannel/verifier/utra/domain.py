@@ -12,7 +12,7 @@ from inchannel.verifier.utra.reference import TINY
 
 
 def code_powers(descrambled: Complex, spreading_factor: int, branches: bool = False) -> Real:
-    """Return the mean power [slot, code] of descrambled chips. With `branches`, the Q branches follow the I branches."""
+    """Return the mean power [slot, code] of descrambled chips. With `branches`, all of I and then all of Q."""
     symbols = despread(descrambled, ovsf_codes(spreading_factor))
     powers = np.concatenate([symbols.real**2, symbols.imag**2], axis=-1) if branches else power(symbols)
     return powers.mean(axis=1, dtype=np.float64)

@@ -120,17 +120,17 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
     payloads = [each.symbols[index] if settings.reference == "known" else None for each in composition.sets]
     half = (framing.length - 1) / 2
     ramp = np.linspace(-1, 1, framing.length, dtype=np.float32)
-    gains = None
-    for _ in range(_MOST_ROUNDS):
+    gains = np.zeros(parts.shape[:2])
+    for attempt in range(_MOST_ROUNDS):
         chips, slope = received.sample(alignment.delay)
         if settings.clock == "separate":
             drift = received.grid_hz / framing.chip_rate_hz / (1 + received.clock(alignment.delay)) - 1
             chips += slope * (ramp * np.float32(drift * half))
         rotation = alignment.rotation(framing.length)
         varied = chips * rotation
-        if gains is None:
+        if attempt == 0:
             # The codes still lie on the SCH here, so start from its mean over all slots.
-            gains = np.tile(real_least_squares(parts, varied[:, place])[0].mean(axis=0), (len(index), 1))
+            gains += real_least_squares(parts, varied[:, place])[0].mean(axis=0)
         unspread = (gains[:, None].astype(np.complex64) @ parts)[:, 0]
         coded = varied.copy()
         coded[:, place] -= unspread

@@ -31,6 +31,17 @@ class Limits:
         relaxed = row["limit"] + (-row["tolerance"] if kind == "min" else row["tolerance"])
         return Limit(round(relaxed, 6), kind, row["clause"], Standing.UNCONFIRMED)
 
+    def judge_power_error(self, name: str, reading: Measurement, carrier_hz: float | None) -> Measurement:
+        """Hold the error of a declared power against its limit, whose test tolerance depends on the carrier."""
+        if not self.has(name):
+            return reading.not_judged(f"No limit is at hand for this signal on: {reading.label}.")
+        highest_ghz = self._row(name)["up_to_ghz"]
+        if self.settings.limits == "test" and not (carrier_hz and carrier_hz <= highest_ghz * 1e9):
+            return reading.not_judged(
+                f"The test tolerance on power needs a carrier frequency (--carrier) up to {highest_ghz} GHz."
+            )
+        return reading.judged(self.get(name, "abs"))
+
     def judge_frequency(self, reading: Measurement, carrier_hz: float | None) -> Measurement:
         """Hold a frequency error against the limit of the base station's class."""
         row = self._row("frequency")

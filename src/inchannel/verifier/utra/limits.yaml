@@ -13,8 +13,8 @@ fdd_downlink:
   occupied_bandwidth: {clause: TS 25.104 clause 6.6.1, standing: second-hand, limit: 5000000}
   aclr_1: {clause: TS 25.104 clause 6.6.2.2, standing: second-hand, limit: 45, tolerance: 0.8}
   aclr_2: {clause: TS 25.104 clause 6.6.2.2, standing: second-hand, limit: 50, tolerance: 0.8}
-  power_error: {clause: TS 25.104 clause 6.2.1, standing: unconfirmed, limit: 2, tolerance: 0.7}
-  cpich_power_error: {clause: TS 25.104 clause 6.4.4, standing: unconfirmed, limit: 2.1, tolerance: 0.8}
+  power_error: {clause: TS 25.104 clause 6.2.1, standing: unconfirmed, limit: 2, tolerance: 0.7, up_to_ghz: 3}
+  cpich_power_error: {clause: TS 25.104 clause 6.4.4, standing: unconfirmed, limit: 2.1, tolerance: 0.8, up_to_ghz: 3}
 fdd_uplink:
   evm_qpsk: {clause: TS 25.101 clause 6.8.2, standing: unconfirmed, limit: 17.5}
   frequency:

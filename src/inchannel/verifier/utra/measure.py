@@ -18,7 +18,7 @@ from inchannel.waveform import Waveform
 _SEAM_CHIPS = 64
 _WHOLE_PERIOD_CHIPS = 0.2
 _WHOLE_CYCLE = 0.02
-_MOST_PASSES = 3
+_MOST_PASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,12 @@ def measure(capture: Waveform, sighting: Sighting, settings: Settings) -> tuple[
     inside = len(choose_slots(framing, lock, capture.duration_s, looped=False))
     if inside < framing.measured_slots and settings.loop is not False:
         periods = capture.duration_s * framing.chip_rate_hz / framing.period
-        vouched = settings.loop or capture.loops
         if round(periods) and _excess_chips(capture, framing, lock.clock) < _WHOLE_PERIOD_CHIPS:
             cycles = lock.frequency_hz * capture.duration_s
             if abs(cycles - round(cycles)) < _WHOLE_CYCLE:
                 lock = replace(lock, frequency_hz=round(cycles) / capture.duration_s)
             identity, fit = _settle(capture, replace(sighting, lock=lock), settings, looped=True)
-            if vouched or _is_seamless(capture, fit):
+            if settings.loop or _is_seamless(capture, fit):
                 return identity, fit
     return _settle(capture, sighting, settings, looped=False) if inside else None
 
@@ -72,13 +71,19 @@ def _settle(capture: Waveform, sighting: Sighting, settings: Settings, looped: b
     framing, lock = sighting.framing, sighting.lock
     window = choose_slots(framing, lock, capture.duration_s, looped)
     identity = None
-    for _ in range(_MOST_PASSES):
+    for attempt in range(_MOST_PASSES):
         coupled = lock.frequency_hz / capture.carrier_hz if capture.carrier_hz else 0.0
         received = receive(capture, framing, lock, window, {"coupled": coupled, "none": 0.0}.get(settings.clock))
         alignment, chips = align_on_pilot(received, sighting.pilot[window.index])
         identity = identity or sighting.identify(chips, window.index)
         fit = best_fit(received, identity.composition, alignment, settings)
-        off_hz = _seam_offset_hz(capture, fit) if looped else _filter_offset_hz(fit)
+        if not looped:
+            off_hz = _filter_offset_hz(fit)
+        elif attempt == 0 and _seam_slot_stands_out(capture, fit):
+            # Decisions across a large step are wrong, and would hide part of it.
+            off_hz = _phase_slope_hz(fit)
+        else:
+            off_hz = _seam_offset_hz(capture, fit)
         off_clock = abs(fit.clock - lock.clock) > 3 * NEGLIGIBLE_CLOCK and len(window) > 2
         if not (off_hz or off_clock) or fit.evm > 0.5:
             break
@@ -96,6 +101,25 @@ def _filter_offset_hz(fit: Fit) -> float:
     off_hz = float(fit.frequency_hz.mean()) - fit.received.lock.frequency_hz
     # A filter that is off by a share of the chip rate causes about twice that share in EVM.
     return off_hz if 2 * abs(off_hz) / fit.received.grid_hz > 0.02 * fit.evm + 2e-6 else 0.0
+
+
+def _seam_slot_stands_out(capture: Waveform, fit: Fit) -> bool:
+    """Tell whether the last slot holds the seam, and has an EVM beyond the scatter of the others."""
+    received = fit.received
+    if received.window.start_s[-1] + (received.framing.length - 1) / received.grid_hz < capture.duration_s:
+        return False
+    evm = fit.slot_evm
+    worst = evm[:-1].max()
+    scatter = max(worst / np.sqrt(fit.varied.shape[1]), worst - float(np.median(evm[:-1])))
+    return bool(evm[-1] > worst + 3 * scatter + 2e-5)
+
+
+def _phase_slope_hz(fit: Fit) -> float:
+    """Return the frequency that is left, from how the phase moves over all slots but the last."""
+    chips = fit.received.window.first_chip[:-1]
+    rough = float(np.median(fit.alignment.frequency[:-1]))
+    slope = np.polyfit(chips, np.unwrap(fit.alignment.phase[:-1] - rough * chips), 1)[0]
+    return float(rough + slope) / (2 * np.pi) * fit.received.grid_hz
 
 
 def _record_times_s(capture: Waveform, fit: Fit) -> Real:
@@ -124,10 +148,10 @@ def _seam_offset_hz(capture: Waveform, fit: Fit) -> float:
 
 
 def _is_seamless(capture: Waveform, fit: Fit) -> bool:
-    """Tell whether the fit across the seam shows neither a jump in timing nor a burst of error there."""
+    """Tell whether the fit across the seam shows neither a jump in timing or phase nor a burst of error there."""
     framing = fit.received.framing
-    # A jump of a tenth of a chip is an error of about 0.18.
-    if 1.8 * _excess_chips(capture, framing, fit.clock) > 0.3 * fit.evm + 1e-4:
+    # A jump of a tenth of a chip is an error of about 0.15.
+    if 1.5 * _excess_chips(capture, framing, fit.clock) > 0.3 * fit.evm + 1e-4 or _seam_slot_stands_out(capture, fit):
         return False
     times_s = _record_times_s(capture, fit)
     near = np.minimum(times_s, capture.duration_s - times_s) * framing.chip_rate_hz < 16

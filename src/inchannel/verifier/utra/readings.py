@@ -27,7 +27,7 @@ def modulation_readings(fit: Fit, domain: CodeDomain, limits: Limits) -> dict[st
         name: each.judged(limit) if limit else each.not_applicable("With 64QAM the requirement is on RCDE, not on EVM.")
         for name, each in (
             ("evm_percent", Measurement("EVM", 100 * fit.evm, "%")),
-            ("worst_slot_evm_percent", Measurement("EVM, worst slot", 100 * fit.slot_evm.max(), "%")),
+            ("slot_evm_percent", Measurement("EVM, worst slot", 100 * fit.slot_evm.max(), "%")),
         )
     }
     pcde = Measurement("PCDE, worst slot", to_db(domain.error.max()), "dB")
@@ -57,7 +57,7 @@ def frequency_readings(fit: Fit, capture: Waveform, limits: Limits) -> dict[str,
     worst = Measurement("Frequency error, worst slot", by_slot[np.argmax(np.abs(by_slot))], "Hz")
     return {
         "frequency_error_hz": limits.judge_frequency(mean, capture.carrier_hz),
-        "worst_slot_frequency_error_hz": limits.judge_frequency(worst, capture.carrier_hz),
+        "slot_frequency_error_hz": limits.judge_frequency(worst, capture.carrier_hz),
         "clock_error_ppm": Measurement("Clock error", fit.clock * 1e6, "ppm"),
     }
 
@@ -83,13 +83,12 @@ def level_readings(
     if declared_dbm is None:
         return readings
     measured_dbm = power_dbm(level, capture)
-    error = Measurement(f"{label} error", None if measured_dbm is None else measured_dbm - declared_dbm, "dB")
-    if limits.has(f"{stem}_error"):
-        error = error.judged(limits.get(f"{stem}_error", "abs"))
-    else:
-        error = error.not_judged(f"No limit on the error of {label.lower()} is at hand for this signal.")
     if measured_dbm is None:
-        error = error.not_judged("The capture has no level reference, so a declared power cannot be judged.")
+        reason = "No level reference given (--ref-level), so the declared power is not judged."
+        error = Measurement(f"{label} error", None, "dB").not_judged(reason)
+    else:
+        error = Measurement(f"{label} error", measured_dbm - declared_dbm, "dB")
+        error = limits.judge_power_error(f"{stem}_error", error, capture.carrier_hz)
     return readings | {f"{stem}_error_db": error}
 
 
@@ -99,3 +98,13 @@ def cpich_power(fit: Fit) -> float | None:
         if "P-CPICH" in each.channels.labels:
             return float(each.level[each.channels.labels.index("P-CPICH")])
     return None
+
+
+def midamble_readings(fit: Fit) -> dict[str, Measurement]:
+    """Return the midambles' power over the data's. They have gains of their own, so EVM does not show it."""
+    framing = fit.received.framing
+    if not framing.bursts:
+        return {}
+    data = sum(float(each.level.sum()) for each in fit.channels)
+    level = np.mean(fit.unspread_gains**2, axis=0).sum() / (data + TINY)
+    return {"midamble_level_db": Measurement("Midamble power, to the data", to_db(level), "dB")}

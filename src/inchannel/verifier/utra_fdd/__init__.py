@@ -13,7 +13,7 @@ from inchannel.testmodels.utra_fdd.signals import ReferenceChannel
 from inchannel.verifier.common.readings import holds
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.utra.analysis import CHOICES, PowerOptions, run_test
-from inchannel.verifier.utra.chips import Chips, find_chips
+from inchannel.verifier.utra.chips import SEARCH_HZ, Chips, find_chips
 from inchannel.verifier.utra.limits import Limits
 from inchannel.verifier.utra.measure import Sighting
 from inchannel.verifier.utra.receiver import longest_span_s
@@ -42,7 +42,7 @@ def analyse(capture: Waveform, request: Request) -> Result:
     if found is None:
         raise NoLockError(
             f"{holds(capture)} with a 3.84 Mcps chip clock, but no P-CPICH, SCH or DPCCH of UTRA FDD. "
-            "Check that I and Q are in order, and that the carrier lies within 60 kHz of the centre."
+            f"Check that the carrier lies within {SEARCH_HZ / 1e3:g} kHz of the centre, or give its offset."
         )
     uplink = isinstance(found, Phone)
     identify = partial(identify_uplink if uplink else identify_downlink, request, found.scrambling_code)
@@ -65,7 +65,9 @@ def _search(chips: Chips, request: Request) -> Cell | Phone | None:
     if isinstance(request.signal, ReferenceChannel) and (phone := find_uplink(chips)):
         return phone
     likely = (request.given("scrambling_code") or 0) % fdd.PRIMARY_CODES
-    found = find_by_cpich(chips, [likely]) or find_by_sch(chips) or find_uplink(chips)
+    found = (
+        find_by_cpich(chips, [likely]) or find_by_sch(chips, 0.0) or find_uplink(chips) or find_by_sch(chips, SEARCH_HZ)
+    )
     if found or _is_in_bursts(chips):
         return found
     return find_by_cpich(chips, range(fdd.PRIMARY_CODES))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _STRAY_SHARE = 0.05
 _LEVEL_TOLERANCE_DB = 1.0
 _WEAKEST_CHANNEL = from_db(-31)
 """Between the weakest channel of any test model (-28 dB) and the PCDE limit (-33 dB), below which it is an error."""
+_STRONGEST_ERROR = from_db(-30)
 _CLEAR_MISFIT: dict[Modulation, float] = {"QPSK": 0.11, "16QAM": 0.03, "64QAM": 0.02}
 _GAUSSIAN_KURTOSIS = 1.7
 
@@ -51,7 +53,7 @@ class _Pattern:
     def split(self, powers: Real) -> tuple[Real, Real, Real, float]:
         """Return the power of each channel, the noise in it, the power of each unused code, and the noise in those."""
         unused = powers[~self.members.any(axis=0)]
-        floor = float(np.median(unused)) if len(unused) else 0.0
+        floor = float(np.sort(unused)[len(unused) // 2]) if len(unused) else 0.0
         return self.members @ powers, floor * self.members.sum(axis=1), unused, floor
 
     def distance(self, powers: Real) -> float:
@@ -112,7 +114,7 @@ def identify_downlink(request: Request, scrambling_code: int, chips: Complex, sl
             "The channels are those of no test model, and were found in the code domain. Their types are guesses, "
             "and whatever is weaker than -31 dB or has no clear constellation counts as error.",
         )
-    mismatch = None
+    mismatch = _unexplained(signal, powers) if notes else None
     if asked is not None and (signal.name != asked.name or notes):
         found = f"a downlink with {len(signal.rows())} other channels" if notes else signal.name
         mismatch = f"The capture holds {found}, not the {asked.name} that was named. Check --signal, or leave it out."
@@ -127,6 +129,18 @@ def _is_held(asked: Downlink, powers: Real, distance: float, nearest: str) -> bo
     return not another and (own < _ALIKE or pattern.has_the_codes(powers))
 
 
+def _unexplained(found: Downlink, powers: Real) -> str | None:
+    """Say so if codes stand out that showed no clear constellation. They may be channels, and must not fail a test."""
+    used, _, unused, floor = _Pattern.of(found.rows()).split(powers)
+    stray = float(unused[unused > 4 * floor].sum())
+    if stray < _STRONGEST_ERROR * powers.sum() and used.sum() > 0.7 * powers.sum():
+        return None
+    return (
+        f"{100 * unused.sum() / powers.sum():.2g} % of the power lies on codes with no clear constellation, which "
+        f"may be channels or errors. Name the signal, or give its table with --signal {CHANNEL_TABLE}."
+    )
+
+
 def _level_notes(signal: Downlink, powers: Real) -> Iterator[str]:
     rows = signal.rows()
     errors_db = _Pattern.of(rows).level_errors_db(powers)
@@ -138,7 +152,7 @@ def _level_notes(signal: Downlink, powers: Real) -> Iterator[str]:
         )
 
 
-def _active_channels(descrambled: Complex) -> list[CodeChannel]:
+def _active_channels(descrambled: Complex) -> tuple[CodeChannel, ...]:
     """Climb the code tree, taking each code that shows a clear constellation and has no channel below it.
 
     A code below a channel's own shows sums of its symbols, which are no constellation. QAM comes last, since sums of
@@ -159,18 +173,17 @@ def _active_channels(descrambled: Complex) -> list[CodeChannel]:
         clear = (misfit < _CLEAR_MISFIT[modulation]) & ((modulation == "QPSK") | (kurtosis < _GAUSSIAN_KURTOSIS))
         for code, duty in zip(codes[clear], np.mean(points != 0, axis=(0, 1))[clear], strict=True):
             common = {0: "P-CPICH", 1: "P-CCPCH+SCH"}.get(code) if factor == _LEAVES else None
-            found.append(
-                CodeChannel(
-                    type=common or ("DPCH" if modulation == "QPSK" else "HS-PDSCH"),
-                    spreading_factor=factor,
-                    code=int(code),
-                    level_db=round(float(to_db(levels[code] / duty / total)), 2),
-                    modulation=modulation,
-                )
-            )
+            row: dict[str, Any] = {
+                "type": common or ("DPCH" if modulation == "QPSK" else "HS-PDSCH"),
+                "spreading_factor": factor,
+                "code": int(code),
+                "level_db": round(float(to_db(levels[code] / duty / total)), 2),
+                "modulation": modulation,
+            }
+            found.append(CodeChannel(**row))
             free[found[-1].leaves] = False
     if not found:
         raise NoLockError(
             "A UTRA FDD downlink is there, but no channel of it is clear enough to measure. Name the signal."
         )
-    return found
+    return tuple(found)

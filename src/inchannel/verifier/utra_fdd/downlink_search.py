@@ -11,7 +11,7 @@ from inchannel.dsp.fourier import long_fft, long_ifft, smooth_length
 from inchannel.dsp.levels import mean_power, power
 from inchannel.phy.utra import fdd
 from inchannel.phy.utra.spreading import EIGHTH_TURN, despread, ovsf_codes
-from inchannel.verifier.utra.chips import SEARCH_HZ, Chips, Lock, fold
+from inchannel.verifier.utra.chips import Chips, Lock, fold
 
 _SYMBOL = 256
 _PEAK_OVER_NOISE = 28
@@ -66,9 +66,9 @@ def _with_cpich(chips: Chips, code: int, first_chip: int) -> Cell | None:
     return Cell(code, chips.lock(first_chip, frequency_hz), pilot.reshape(fdd.SLOTS, -1))
 
 
-def find_by_sch(chips: Chips) -> Cell | None:
+def find_by_sch(chips: Chips, reach_hz: float) -> Cell | None:
     """Search as a phone does: slots from the P-SCH, frame and code group from the S-SCH, then the group's codes."""
-    slot_start, rough_hz = _slot_timing(chips)
+    slot_start, rough_hz = _slot_timing(chips, reach_hz)
     starts = np.arange(slot_start, len(chips.values) - fdd.SCH_CHIPS + 1, fdd.SLOT_CHIPS)
     if len(starts) < 3:
         return None
@@ -91,12 +91,12 @@ def find_by_sch(chips: Chips) -> Cell | None:
     return _with_cpich(chips, code, first_chip) or Cell(code, chips.lock(first_chip, frequency_hz), pilot)
 
 
-def _slot_timing(chips: Chips) -> tuple[int, float]:
+def _slot_timing(chips: Chips, reach_hz: float) -> tuple[int, float]:
     """Return the chip at which the P-SCH matches best, within a slot, and the frequency offset at which it does."""
     size = smooth_length(len(chips.values) + fdd.SCH_CHIPS)
     spectrum = scipy.fft.fft(chips.values, size)
     code = scipy.fft.fft(fdd.sync_codes()[0], size).conj()
-    shifts = np.rint(np.arange(-SEARCH_HZ, SEARCH_HZ + 1, _SCH_STEP_HZ) / chips.rate_hz * size).astype(int)
+    shifts = np.rint(np.arange(-reach_hz, reach_hz + 1, _SCH_STEP_HZ) / chips.rate_hz * size).astype(int)
     matches = scipy.fft.ifft(np.array([np.roll(spectrum, -shift) for shift in shifts]) * code, overwrite_x=True)
     folded = fold(power(matches[:, : len(chips.values)]), fdd.SLOT_CHIPS)
     best, start = np.unravel_index(np.argmax(folded), folded.shape)

@@ -79,9 +79,10 @@ def _search(capture: Waveform, signal: TddSignal) -> Cell:
 
 
 def _candidates(signal: TddSignal) -> Iterator[list[TddSignal]]:
-    """Yield the cells to try: the one that was given or is the default, then all others whose midamble is known."""
-    yield [signal]
-    if isinstance(signal, LowChipRate):
-        yield [signal.model_copy(update={"scrambling_code": code}) for code in range(tdd.CELL_PARAMETERS)]
-    elif isinstance(signal, HighChipRate) and signal.basic_midamble is None:
-        yield [signal.replace(burst_type=3 - signal.burst_type, midambles=None, midamble=None)]
+    """Yield, by burst type, the cells whose midamble is known. The one that was given or is the default leads."""
+    if isinstance(signal, HighChipRate):
+        yield [signal]
+        if signal.basic_midamble is None:
+            yield [signal.replace(burst_type=3 - signal.burst_type, midambles=None, midamble=None)]
+    else:
+        yield [signal, *(signal.model_copy(update={"scrambling_code": code}) for code in range(tdd.CELL_PARAMETERS))]

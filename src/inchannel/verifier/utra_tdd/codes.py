@@ -14,7 +14,7 @@ from inchannel.verifier.utra_tdd.search import Cell
 
 _ACTIVE = 0.2
 """The codes are meant to be equally strong; one below this share of the strongest is error."""
-_OWN_PAYLOAD_MISFIT = 0.3
+_OWN_PAYLOAD_MISFIT = 0.5
 
 
 def identify_codes(request: Request, cell: Cell, chips: Complex, slots: Ints) -> Identity:
@@ -23,7 +23,9 @@ def identify_codes(request: Request, cell: Cell, chips: Complex, slots: Ints) ->
     data = signal.framing.data(chips)
     symbols = despread(data * tdd.scrambling(signal.scrambling_code, data.shape[1]).conj(), ovsf_codes(16))
     powers = power(symbols).mean(axis=(0, 1))
-    codes = np.flatnonzero(powers > _ACTIVE * powers.max())
+    # The weakest code shows the noise, unless all are alike and so all in use.
+    floor = powers.min() if powers.max() > 2 * powers.min() else 0
+    codes = np.flatnonzero(powers - floor >= _ACTIVE * (powers.max() - floor))
     symbols = symbols[..., codes]
     modulation = _modulation_by_payload(cell, codes, symbols, slots) or _modulation_by_moments(symbols)
     if modulation == "8PSK" and isinstance(signal, HighChipRate):
@@ -49,7 +51,9 @@ def identify_codes(request: Request, cell: Cell, chips: Complex, slots: Ints) ->
             f"The capture holds {signal.mcps} Mcps slots of {len(codes)} × {modulation}, which is not the signal that "
             "was named. Check --signal, or leave it out."
         )
-    notes = () if fitting or named else (f"No test signal has {len(codes)} × {signal.modulation} in a slot.",)
+    notes = (
+        () if fitting or named or mismatch else (f"No test signal has {len(codes)} × {signal.modulation} in a slot.",)
+    )
     return Identity(signal, signal.compose(codes, signal.modulation, cell.shifts, cell.gains), notes, mismatch)
 
 

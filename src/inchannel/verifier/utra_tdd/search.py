@@ -20,6 +20,7 @@ _LEAST_CONTRAST = 2
 _MOST_SLOTS = 3
 _LEAST_SHARE = 0.45
 """Of the midamble field's power, what the cell's midambles must explain. Another cell's explain about 0.2."""
+_SURE_SHARE = 0.9
 _WEAKEST_MIDAMBLE = 0.04
 
 
@@ -60,7 +61,7 @@ def _midamble_starts(chips: Chips, framing: Framing, first_chip: int) -> Ints:
 
 
 def find_cell(chips: Chips, first_chip: int, candidates: Sequence[TddSignal]) -> Cell | None:
-    """Return the candidate whose midambles explain most, if they explain enough. All share one burst type."""
+    """Return the candidate whose midambles explain most, if they explain enough. The likeliest comes first."""
     model = candidates[0]
     framing, burst = model.framing, model.burst
     starts = _midamble_starts(chips, framing, first_chip)
@@ -77,11 +78,14 @@ def find_cell(chips: Chips, first_chip: int, candidates: Sequence[TddSignal]) ->
     lags = (slips[:, None] - shifts - inset) % burst.basic
     best = (0.0, 0, 0, 0)
     for at, candidate in enumerate(candidates):
-        code = scipy.fft.fft(tdd.complex_code(candidate.basic_code)).conj()
-        profile = power(scipy.fft.ifft(spectra * code)).sum(axis=1)
+        code = scipy.fft.fft(tdd.complex_code(candidate.basic_code))
+        # Dividing by the code's spectrum leaves one clean peak for each midamble in use.
+        profile = power(scipy.fft.ifft(spectra * (code.conj() / (power(code) + 0.02 * burst.basic)))).sum(axis=1)
         shares = profile[:, lags].sum(axis=-1) / profile.sum(axis=-1, keepdims=True).clip(1e-30)
         frequency, slip = np.unravel_index(np.argmax(shares), shares.shape)
         best = max(best, (float(shares[frequency, slip]), at, int(frequency), int(slip)))
+        if at == 0 and best[0] > _SURE_SHARE:
+            break
     share, at, nearest, late = best
     if share < _LEAST_SHARE:
         return None
