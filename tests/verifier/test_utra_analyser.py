@@ -201,6 +201,12 @@ def test_any_channel_table_is_found():
     assert result.verdict == "pass" and values(result)["evm_percent"] == pytest.approx(2 / 0.993, rel=0.02)
 
 
+def test_a_named_table_needs_no_pilot():
+    fields = {"channels": [{"type": "DPCH", "spreading_factor": 4, "code": 3, "level_db": 0}], "scrambling_code": 6}
+    result = ic.verify(spoiled(ideal("UTRA-DL", **fields), hz=4321, start=999.9, noise=0.05), "UTRA-DL", **fields)
+    assert result.verdict == "pass" and values(result)["evm_percent"] == pytest.approx(5, rel=0.02)
+
+
 def test_a_strong_code_that_may_be_a_channel_is_not_failed_blind():
     rows = [{"type": "P-CPICH", "level_db": -10}, {"type": "DPCH", "code": 50, "level_db": -3}]
     symbols = np.random.default_rng(1).normal(0, 0.1, (150, 2)) @ [1, 1j]

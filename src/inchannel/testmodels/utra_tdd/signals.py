@@ -165,7 +165,7 @@ class TddSignal(UtraSignal):
     def summary(self) -> str:
         """Say what the slots carry, and which tests use the signal."""
         use = signal_table(self.mcps)["signals"][self.name]["use"]
-        return f"{self.mcps} Mcps, {self.codes} × {self.modulation} a slot, for {use} (unconfirmed)"
+        return f"{self.mcps} Mcps, {self.codes} × {self.modulation} a slot, for {use}"
 
     def sources(self) -> tuple[Source, ...]:
         """Name the tables that the signal uses."""

@@ -9,7 +9,7 @@ from inchannel.dsp.levels import power
 from inchannel.errors import NoLockError
 from inchannel.phy.utra import fdd
 from inchannel.results import Result
-from inchannel.testmodels.utra_fdd.signals import ReferenceChannel
+from inchannel.testmodels.utra_fdd.signals import ChannelTable, ReferenceChannel
 from inchannel.verifier.common.readings import holds
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.utra.analysis import CHOICES, PowerOptions, run_test
@@ -18,7 +18,7 @@ from inchannel.verifier.utra.limits import Limits
 from inchannel.verifier.utra.measure import Sighting
 from inchannel.verifier.utra.receiver import longest_span_s
 from inchannel.verifier.utra_fdd.downlink_channels import identify_downlink
-from inchannel.verifier.utra_fdd.downlink_search import Cell, find_by_cpich, find_by_sch
+from inchannel.verifier.utra_fdd.downlink_search import Cell, find_by_cpich, find_by_payload, find_by_sch
 from inchannel.verifier.utra_fdd.uplink import Phone, find_uplink, identify_uplink
 from inchannel.waveform import Waveform
 
@@ -64,6 +64,8 @@ def _search(chips: Chips, request: Request) -> Cell | Phone | None:
     """Try the quick searches first. Only a downlink without an SCH needs every scrambling code tried."""
     if isinstance(request.signal, ReferenceChannel) and (phone := find_uplink(chips)):
         return phone
+    if isinstance(request.signal, ChannelTable) and (cell := find_by_payload(chips, request.signal)):
+        return cell
     likely = (request.given("scrambling_code") or 0) % fdd.PRIMARY_CODES
     found = (
         find_by_cpich(chips, [likely]) or find_by_sch(chips, 0.0) or find_uplink(chips) or find_by_sch(chips, SEARCH_HZ)

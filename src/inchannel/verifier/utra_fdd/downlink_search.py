@@ -1,16 +1,17 @@
 """Finding a downlink's frame, scrambling code and frequency, from its P-CPICH or from its SCH."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
 from inchannel.arrays import Complex
-from inchannel.dsp.fourier import long_fft, long_ifft, smooth_length
+from inchannel.dsp.fourier import long_fft, long_ifft, smooth_length, strongest_frequency
 from inchannel.dsp.levels import mean_power, power
 from inchannel.phy.utra import fdd
 from inchannel.phy.utra.spreading import EIGHTH_TURN, despread, ovsf_codes
+from inchannel.testmodels.utra_fdd.signals import Downlink
 from inchannel.verifier.utra.chips import Chips, Lock, fold
 
 _SYMBOL = 256
@@ -27,26 +28,45 @@ class Cell:
     scrambling_code: int
     lock: Lock
     pilot: Complex
-    """[slot, chip]: the P-CPICH, or without one the SCH."""
+    """[slot, chip]: the P-CPICH, or without one whatever else the cell was found by."""
 
 
-def find_by_cpich(chips: Chips, codes: Iterable[int]) -> Cell | None:
-    """Try scrambling codes in turn, at every timing.
+def _timings(chips: Chips, frames: Iterable[Complex]) -> Iterator[int | None]:
+    """Yield for each known frame of chips where it starts, or None if it is not there.
 
-    Each chip is multiplied by the one a symbol earlier. That removes the frequency offset, and leaves only the
-    P-CPICH coherent, because its symbols are all alike.
+    Each chip is multiplied by the one a symbol earlier. That removes the frequency offset, and leaves coherent only
+    what is known: of a scrambling code, the P-CPICH, because its symbols are all alike.
     """
     products = np.zeros(len(chips.values), np.complex64)
     products[_SYMBOL:] = chips.values[_SYMBOL:] * chips.values[:-_SYMBOL].conj()
     threshold = _PEAK_OVER_NOISE * float(power(products).sum())
     spectrum = long_fft(fold(products, fdd.FRAME_CHIPS))
-    for code in codes:
-        scrambling = fdd.downlink_scrambling(code)
-        match = power(long_ifft(spectrum * long_fft(scrambling * np.roll(scrambling, _SYMBOL).conj()).conj()))
+    for frame in frames:
+        known = frame * np.roll(frame, _SYMBOL).conj()
+        match = power(long_ifft(spectrum * long_fft(known).conj()))
         first_chip = int(np.argmax(match))
-        if match[first_chip] > threshold and (cell := _with_cpich(chips, code, first_chip)):
+        yield first_chip if match[first_chip] > threshold * np.vdot(known, known).real / len(known) else None
+
+
+def find_by_cpich(chips: Chips, codes: Sequence[int]) -> Cell | None:
+    """Try scrambling codes in turn, at every timing."""
+    for code, first_chip in zip(codes, _timings(chips, map(fdd.downlink_scrambling, codes)), strict=True):
+        if first_chip is not None and (cell := _with_cpich(chips, code, first_chip)):
             return cell
     return None
+
+
+def find_by_payload(chips: Chips, signal: Downlink) -> Cell | None:
+    """Look for a signal by all of its chips, which needs no pilot but does need its payload."""
+    slots = signal.composition().slots()
+    [first_chip] = _timings(chips, [slots.reshape(-1)])
+    if first_chip is None:
+        return None
+    frequency_hz = chips.pilot_frequency_hz(slots.reshape(-1), first_chip)
+    known = chips.repeated(slots.reshape(-1), first_chip)
+    if abs(np.vdot(known, chips.centred(frequency_hz))) ** 2 < 0.4 * power(known).sum() * power(chips.values).sum():
+        return None
+    return Cell(signal.scrambling_code, chips.lock(first_chip, frequency_hz), slots)
 
 
 def _common_symbols(chips: Chips, centred: Complex, code: int, first_chip: int) -> Complex:
@@ -63,6 +83,9 @@ def _with_cpich(chips: Chips, code: int, first_chip: int) -> Cell | None:
     strong = mean_power(symbols) > 3 * mean_power(chips.values) / _SYMBOL
     if not strong or np.vdot(symbols[:-1], symbols[1:]).real < _STEADY * power(symbols[1:]).sum():
         return None
+    # Whole symbols are free of the other channels, but for the first of each slot, on which the SCH lies.
+    clear = np.flatnonzero((np.arange(len(symbols)) - first_chip // _SYMBOL) % (fdd.SLOT_CHIPS // _SYMBOL))
+    frequency_hz += strongest_frequency(symbols[clear], clear) * chips.rate_hz / _SYMBOL
     return Cell(code, chips.lock(first_chip, frequency_hz), pilot.reshape(fdd.SLOTS, -1))
 
 

@@ -19,10 +19,6 @@ class Spread:
     middle: float
     high: float
 
-    def widened(self, slack: float, share: float = 0.0) -> "Spread":
-        """Allow for an error of RMS `slack` that the model leaves out, and for a `share` of the reading itself."""
-        return Spread(max(self.low * (1 - share) - slack, 0.0), self.middle, self.high * (1 + share) + slack)
-
     def percent(self, basis: str) -> Expected:
         """Expect an EVM."""
         reach = max(self.high - self.middle, self.middle - self.low)
@@ -38,20 +34,22 @@ class Spread:
         return Expected(value=float(to_db(self.middle**2)), tolerance=float(to_db(reach**2)), basis=basis)
 
 
-def largest(means: Real, variances: Real) -> Spread:
+def largest(means: Real, variances: Real, slack: Real) -> Spread:
     """Return the spread of the root of the largest of independent powers, each a sum of squared normal variables.
 
     Each power is taken as a gamma variable of that mean and variance (Patnaik, 1949), whose cube root is normal
-    (Wilson and Hilferty, 1931). The chance that all lie below a level is then a product.
+    (Wilson and Hilferty, 1931). The chance that all lie below a level is then a product. `slack` bounds what the
+    model leaves out of each root, and counts against either end.
     """
     means = np.maximum(np.ravel(means), 1e-40)
     ninth = np.maximum(np.ravel(variances) / means**2 / 9, 1e-18)
-    centre, width = np.cbrt(means) * (1 - ninth), np.cbrt(means) * np.sqrt(ninth)
-    wanted = log_ndtr(np.array([-COVERAGE, 0.0, COVERAGE]))
-    low = np.full(3, max(np.max(centre - 1.1 * COVERAGE * width), 0.0))
-    high = np.full(3, np.max(centre + 2 * COVERAGE * width))
+    sides = np.array([-1.0, 0.0, 1.0])
+    roots = np.maximum(np.sqrt(means) + sides[:, None] * np.ravel(slack), 0) ** (2 / 3)
+    centre, width = roots - np.cbrt(means) * ninth, np.cbrt(means) * np.sqrt(ninth)
+    low = np.maximum(np.max(centre - 1.1 * COVERAGE * width, axis=1), 0)
+    high = np.maximum(np.max(centre + 2 * COVERAGE * width, axis=1), 0)
     for _ in range(16):
         middle = (low + high) / 2
-        below = log_ndtr((middle[:, None] - centre) / width).sum(axis=1) < wanted
+        below = log_ndtr((middle[:, None] - centre) / width).sum(axis=1) < log_ndtr(sides * COVERAGE)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return Spread(*(((low + high) / 2) ** 1.5).tolist())

@@ -14,7 +14,7 @@ from inchannel.dsp.iq import imbalance_of
 from inchannel.dsp.levels import mean_power, power, to_db
 from inchannel.dsp.resample import take
 from inchannel.impairments.expected.scene import Expectation, Scene
-from inchannel.impairments.expected.statistics import COVERAGE, ROUNDING, evm_percent, level_db, normal
+from inchannel.impairments.expected.statistics import ROUNDING, evm_percent, level_db, normal
 from inchannel.impairments.expected.utra.extremes import largest
 from inchannel.impairments.expected.utra.projection import Projection, Slots, measured_slots, project
 from inchannel.phy.utra.slots import Composition
@@ -27,8 +27,8 @@ Readings = dict[str, Expected]
 _DB_PER_RATIO = 10 / np.log(10)
 _FLOOR = 4e-5
 """The RMS error that the analyser may add to a slot: from a pulse cut 64 chips away, and from its last small step."""
-_UNSETTLED = 0.02
-"""The analyser stops when a step would change a slot's chips by under 1 % of their error; twice that bounds it."""
+_UNSETTLED = 0.01
+"""The analyser stops when a step would change a slot's chips by under this share of their error."""
 _FITTED = "The annex's fit to the noiseless samples, plus the noise that the fit leaves."
 
 
@@ -59,17 +59,38 @@ class _Case:
         return _energy(self.fit.reference) + self.noise * self.fit.gains.shape[1] / 2
 
     @cached_property
+    def evm(self) -> Real:
+        """That of each slot, with the noise."""
+        return np.sqrt((_energy(self.error) + self.noise * self.kept * self.error.shape[1]) / self.signal)
+
+    @cached_property
+    def seam(self) -> Real:
+        """The RMS error of each slot that a phase step at a loop's seam may add. The fit leaves a quarter of a step.
+
+        The analyser closes the step only as far as it can tell it from the carrier's own wander.
+        """
+        framing, evm, seam = self.composition.framing, float(self.evm.mean()), np.zeros(len(self.evm))
+        cut = self.slots.start_s[-1] + (framing.length - 1) / framing.chip_rate_hz > self.scene.duration_s
+        if self.slots.looped and cut:
+            chips, phases = self.slots.first_chip[:-1], np.unwrap(np.angle(self.fit.products[:-1].sum(axis=1)))
+            white = evm / np.sqrt(2 * framing.length)
+            doubt = float(np.std(phases - np.polyval(np.polyfit(chips, phases, 1), chips)))
+            if doubt > white:
+                sums = _stretches(self.fit.products)
+                doubt = np.hypot(np.median(np.abs(np.angle(sums[:, 1:] * sums[:, :-1].conj()))), 0.1 * evm)
+            seam[-1] = 6 * max(doubt, white) / 4
+        return seam
+
+    @cached_property
     def slack(self) -> Real:
         """The RMS error, relative to each slot, by which the analyser's Z' may differ from the one solved here."""
-        evm = np.sqrt(_energy(self.error) / self.signal + self.noise / mean_power(self.fit.reference))
-        slack = _FLOOR + _UNSETTLED * evm
-        if self.slots.looped and not self.scene.seamless:
-            # The analyser closes the seam only until the phase step there is 5 times the usual one between
-            # stretches of 64 chips. A step leaves at most a quarter of itself after the fit.
-            sums = self.fit.products[:, : self.error.shape[1] // 64 * 64].reshape(len(evm), -1, 64).sum(axis=2)
-            usual = np.hypot(np.median(np.abs(np.angle(sums[:, 1:] * sums[:, :-1].conj()))), 0.1 * evm.mean())
-            slack[-1] += 5 * usual / 4
-        return slack
+        return _FLOOR + _UNSETTLED * self.evm + self.seam
+
+    @cached_property
+    def evm_slack(self) -> Real:
+        """What that can do to each slot's EVM. At the minimum it adds in power, except to a slow phase error."""
+        slow = np.std(np.angle(_stretches(self.fit.varied * self.fit.reference.conj())), axis=1) + 0.1 * self.evm
+        return _FLOOR + np.sqrt(self.evm**2 + self.slack**2 + 2 * self.seam * slow) - self.evm
 
     def descrambled(self, chips: Complex) -> Complex:
         return self.composition.framing.data(chips) * self.composition.scrambling[self.slots.index].conj()
@@ -77,6 +98,11 @@ class _Case:
 
 def _energy(slots: Complex) -> Real:
     return power(slots).sum(axis=-1, dtype=np.float64)
+
+
+def _stretches(products: Complex) -> Complex:
+    """Return the sums over runs of 64 chips, by which the analyser follows the phase."""
+    return products[:, : products.shape[1] // 64 * 64].reshape(len(products), -1, 64).sum(axis=2)
 
 
 def expect(scene: Scene) -> Expectation:
@@ -101,15 +127,12 @@ def _evm(case: _Case, hidden: Real) -> Readings:
     variance = noise**2 * dimensions + 2 * noise * own + (error / signal) ** 2 * 2 * noise * signal
     # What decisions hide was simulated with other noise, and is known only as well as two such draws agree.
     variance = variance + 4 * np.abs(hidden) * error / np.sqrt(dimensions)
-    # A left-out error adds in amplitude to the slot's own at worst.
-    slack = float(np.sum(case.slack * np.sqrt(error * signal)) / np.sqrt(error.sum() * signal.sum() + 1e-300))
+    slack = float(np.sqrt(np.mean((case.evm + case.evm_slack) ** 2)) - np.sqrt(np.mean(case.evm**2)))
     return {
-        "evm_percent": evm_percent(
-            error.sum() / signal.sum(), np.sqrt(variance.sum()) / signal.sum(), _FITTED, max(slack, _FLOOR)
+        "evm_percent": evm_percent(error.sum() / signal.sum(), np.sqrt(variance.sum()) / signal.sum(), _FITTED, slack),
+        "slot_evm_percent": largest(error / signal, variance / signal**2, case.evm_slack).percent(
+            f"{_FITTED} The largest of the slots."
         ),
-        "slot_evm_percent": largest(error / signal, variance / signal**2)
-        .widened(float(case.slack.max()))
-        .percent(f"{_FITTED} The largest of the slots."),
     }
 
 
@@ -163,19 +186,26 @@ def _timebase(case: _Case, widen: float = 1.0) -> Readings:
     return {"frequency_error_hz": frequency, "clock_error_ppm": clock}
 
 
+def _by_code(case: _Case, descrambled: Complex) -> Real:
+    """Return the mean power [slot, code]; in the uplink each branch counts as a code."""
+    symbols = despread(descrambled, ovsf_codes(case.composition.framing.spreading_factor))
+    parts = symbols.view(np.float32) ** 2 if case.composition.branches else power(symbols)
+    return parts.mean(axis=1, dtype=np.float64)
+
+
 def _code_domain(case: _Case) -> Readings:
-    framing, branches = case.composition.framing, case.composition.branches
+    framing = case.composition.framing
     error, varied = case.descrambled(case.error), case.descrambled(case.fit.varied)
-    symbols = despread(error, ovsf_codes(framing.spreading_factor))
-    own = (np.concatenate([symbols.real, symbols.imag], axis=-1) ** 2 if branches else power(symbols)).mean(axis=1)
-    noise, averaged = case.noise / own.shape[1], symbols.shape[1] / (2 if branches else 1)
+    own, shares = _by_code(case, error), _by_code(case, varied)
+    noise, averaged = case.noise / own.shape[1], error.shape[1] / own.shape[1]
     reference = power(framing.data(case.fit.reference)).mean(axis=1, keepdims=True, dtype=np.float64)
-    variance = (noise**2 * case.kept + 2 * noise * own.astype(np.float64)) / averaged
-    # What the analyser leaves unsettled has the shape of the signal, so the strongest code gets its share of it.
-    strongest = power(despread(varied, ovsf_codes(framing.spreading_factor))).mean(axis=(0, 1)).max() / reference.mean()
-    slack = float(case.slack.max() * np.sqrt(strongest))
-    wobble = COVERAGE * float(np.sqrt(case.noise / (2 * case.signal.min())))
-    peak = largest((own + noise * case.kept) / reference, variance / reference**2).widened(slack, wobble)
+    means = (own + noise * case.kept) / reference
+    variance = (noise**2 * case.kept + 2 * noise * own) / averaged / reference**2
+    variance += means**2 * 2 * case.noise / case.signal[:, None]
+    # A slip of phase falls on the codes as the signal does, though on the other branch; one of timing falls on all.
+    if case.composition.branches:
+        shares = np.repeat(shares.reshape(len(shares), -1, 2).sum(axis=2), 2, axis=1)
+    peak = largest(means, variance, case.slack[:, None] * np.sqrt(shares / reference + 2 / own.shape[1]))
     readings = {"pcde_db": peak.decibels(f"{_FITTED} The largest of all codes and slots.")}
     wanted = [each for each in case.composition.sets if framing.bursts or each.modulation in ("16QAM", "64QAM")]
     if wanted := [each for each in wanted if each.modulation == "64QAM"] or wanted:
@@ -190,9 +220,8 @@ def _code_domain(case: _Case) -> Readings:
             level + noise
         ) ** 2 + ratios**2 * 2 * noise / level / averaged
         # Phase and frequency take up to two more, all from one code if it is alone.
-        rcde = largest(ratios.mean(), variance.sum() / len(own) ** 2).widened(
-            float(case.slack.mean()), 8 / error.shape[1] / len(own)
-        )
+        slack = (case.evm_slack.mean() + case.slack.mean() / 4) + np.sqrt(ratios.mean()) * 8 / error.shape[1] / len(own)
+        rcde = largest(ratios.mean(), variance.sum() / len(own) ** 2, slack)
         readings["rcde_db"] = rcde.decibels(f"{_FITTED} The mean of the wanted codes.")
     return readings
 
