@@ -1,0 +1,42 @@
+"""Measuring a file as it was written: quantised, scaled, and read as another program would read it."""
+
+import math
+from dataclasses import dataclass
+
+from inchannel import formats, verifier
+from inchannel.api import measuring
+from inchannel.generator.playback import seam_step_db
+from inchannel.results import Result
+from inchannel.testmodels import Signal, define
+from inchannel.truth import Truth
+
+_END_SAMPLES = 2**16
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The result for one carrier. `offset_hz` is None where the file holds only that one."""
+
+    offset_hz: float | None
+    result: Result
+
+
+def seam_of(recording: formats.Recording) -> float | None:
+    """Return the step from the end of a file to its start, in dB against the largest near them."""
+    count = min(_END_SAMPLES, recording.length)
+    return seam_step_db(recording.read(0, count).samples, recording.read(recording.length - count).samples)
+
+
+def read_back(recording: formats.Recording, truth: Truth | None) -> list[Reading]:
+    """Verify each carrier that the truth names, or else whatever can be found."""
+    if truth and truth.carriers:
+        return [_measure(recording, define(**each["signal"]), each["offset_hz"]) for each in truth.carriers]
+    return [_measure(recording, define(**truth.signal) if truth and truth.signal else None, None)]
+
+
+def _measure(recording: formats.Recording, signal: Signal | None, offset_hz: float | None) -> Reading:
+    keys = {"offset_hz": offset_hz}
+    span_s = verifier.longest_span_s(measuring.order_for(signal, keys))
+    # One sample more than the analyser takes tells it that this is a part, not a loop.
+    capture = recording.read(0, math.ceil(span_s * recording.sample_rate_hz) + 1)
+    return Reading(offset_hz, measuring.verify(capture.replace(notes=()), signal, offset_hz=offset_hz))
