@@ -35,6 +35,8 @@ class Truth(Definition):
     signal: dict[str, Any] | None = Field(None, description="The name and fields of the signal, if known.")
     shaping: str | None = None
     impairments: tuple[dict[str, Any], ...] = Field((), description="In the order applied, each with its seed.")
+    frequency_offset_hz: float = Field(0.0, description="The sum of all that was injected.")
+    clock_offset_ppm: float = Field(0.0, description="Likewise.")
     settings: dict[str, Any] = Field({}, description="The analyser settings that `expected` holds for.")
     expected: dict[str, Expected] = Field({}, description="By measurement name.")
     curves: dict[str, dict[str, tuple[float, ...]]] = Field(

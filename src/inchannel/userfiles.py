@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -137,3 +137,12 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def check_format_version(document: Mapping[str, Any], current: int, path: PathLike) -> None:
+    """Refuse a user's YAML file of a version that this release does not know. One without a version is version 1."""
+    version = document.get("format_version", 1)
+    if str(version) not in map(str, range(1, current + 1)):
+        raise FileError(
+            f"{path} has format_version {version!r}, and this release reads up to {current}. Upgrade inchannel."
+        )

@@ -2,6 +2,8 @@
 
 import math
 
+from inchannel.arrays import Real
+from inchannel.dsp.iq import imbalance_of
 from inchannel.dsp.levels import to_db
 from inchannel.truth import Expected
 
@@ -53,3 +55,26 @@ def level_db(amplitude: float, noise_rms: float, basis: str) -> Expected:
     return Expected(
         value=float(to_db(typical**2)), tolerance=float(to_db((bound / typical) ** 2)), at_most=True, basis=basis
     )
+
+
+def imbalance(image: complex, noise_rms: float, basis: str) -> dict[str, Expected]:
+    """Expect the image, gain imbalance and quadrature error of a complex image amplitude with this complex error."""
+    gain_db, phase_deg = imbalance_of(image)
+    # The logarithm of (1 - image) / (1 + image) changes by 2 / (1 - image^2) times as much as the image.
+    deviation = (noise_rms / math.sqrt(2) + ROUNDING / COVERAGE) * 2 / abs(1 - image**2)
+    return {
+        "iq_image_dbc": level_db(abs(image), noise_rms, basis),
+        "iq_gain_imbalance_db": normal(gain_db, deviation * 20 / math.log(10), basis),
+        "iq_quadrature_error_deg": normal(phase_deg, math.degrees(deviation), basis),
+    }
+
+
+def power_db(known: Real, noise: float, count: int, basis: str, blur: float = 0.0) -> Expected:
+    """Expect `count` times the mean of known powers, once complex noise of power `noise` is added to each value.
+
+    `blur` is the power of a further error that scatters the reading and is too small to raise it.
+    """
+    mean = float(known.mean(dtype=float))
+    deviation = math.sqrt((noise + blur) * (noise + 2 * mean) / known.size) / (mean + noise)
+    to_decibels = 10 / math.log(10)
+    return normal(float(to_db(count * (mean + noise))), to_decibels * deviation, basis, to_decibels * 10 * ROUNDING)

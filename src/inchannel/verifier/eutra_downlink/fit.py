@@ -40,19 +40,16 @@ class Fit:
     times_s: Real
     """Of each symbol's middle, as `Span.recorded_s` counts."""
     correlations: Complex
-    """Of each symbol's samples with the ideal ones, before `left` is undone."""
+    """Of each symbol's samples with the ideal ones, with the frequency of `left` still in them."""
     offset: complex
     """The constant in the samples."""
+    frequency_hz: float
+    """The frequency error over the whole span."""
 
     @property
     def rate_hz(self) -> float:
         """The sample rate of `samples`."""
         return self.fft_size * SPACING_HZ
-
-    @property
-    def frequency_hz(self) -> float:
-        """The frequency error over the whole span."""
-        return self.span.frequency_hz + self.left.frequency_hz
 
     @property
     def clock(self) -> float:
@@ -122,10 +119,12 @@ def fit_span(capture: Waveform, span: Span, ideal: Grid, bandwidth_mhz: float, s
         clock = 0.0 if span.looped and settings.clock == "separate" else left.clock
         late_s = left.delay_s - left.clock * float(fit.times_s.mean())
         leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / SPACING_HZ
-        if abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * noise + 1e-6:
+        if abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * min(noise, 0.01) + 1e-6:
             break
         start_s = span.start_s + late_s + clock * half_s
-        span = replace(span, start_s=start_s, clock=span.clock + clock, frequency_hz=fit.frequency_hz)
+        span = replace(
+            span, start_s=start_s, clock=span.clock + clock, frequency_hz=span.frequency_hz + left.frequency_hz
+        )
     return fit
 
 
@@ -162,26 +161,49 @@ def _one_pass(
     ideal = settle_reference(centre, response, ideal, settings.reference == "decided")
     values = ideal.values.reshape(rows.shape)
 
+    weights = power(values)
+
     correlations, offset = _correlate(samples, ideal, fft_size, windows.centre)
     frequency_hz = strongest_frequency(correlations, times_s)
     clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
-    left = Drift(
-        frequency_hz,
-        fit_clock(rows * values.conj(), power(values), response, cell.tones, times_s)
-        if clock is None
-        else clock - span.clock,
+    left_clock = (
+        fit_clock(rows * values.conj(), weights, response, cell.tones, times_s) if clock is None else clock - span.clock
     )
     crs_times_s = times_s.reshape(centre.shape[:2])[counted_subframes(ideal)][:, crs_symbols(cell)].ravel()
-    ratios *= left.undo(crs_times_s, crs_tones(cell))
+    ratios *= Drift(frequency_hz, left_clock).undo(crs_times_s, crs_tones(cell))
     channel = ratios.sum(axis=0) / present.sum(axis=0)
     # The correlation with the reference signals alone places the windows (F.3.2).
-    left += Drift(delay_s=strongest_delay(channel, crs_tones(cell)) / SPACING_HZ)
-    # Across tones, so that phase noise, which does not blur the estimates of timing, is left out.
-    common = (ratios @ channel.conj()) / (present @ power(channel))
-    noise = np.sqrt(power(ratios - common[:, None] * channel * present).sum() / power(ratios).sum())
+    delay_s = strongest_delay(channel, crs_tones(cell)) / SPACING_HZ
+    # A delay turns a symbol whose power lies off centre, as in E-TM2, and would pass for frequency.
+    centroid_hz = SPACING_HZ * (weights @ cell.tones.astype(np.float32)) / np.maximum(weights.sum(axis=1), 1e-30)
+    correlations = correlations * np.exp(2j * np.pi * centroid_hz * (delay_s - left_clock * times_s))
+    frequency_hz = strongest_frequency(correlations, times_s, frequency_hz)
+    left = Drift(_frequency_to_undo(frequency_hz, correlations, times_s, span, capture), left_clock, delay_s)
     turn = left.undo(times_s, cell.tones)
     rows *= turn
-    return Fit(span, samples, fft_size, windows, ideal, left, turn, centre, times_s, correlations, offset), float(noise)
+    total_hz = span.frequency_hz + frequency_hz
+    fit = Fit(span, samples, fft_size, windows, ideal, left, turn, centre, times_s, correlations, offset, total_hz)
+    # Without each symbol's common error, since phase noise does not blur the estimates of timing.
+    common = (ratios @ channel.conj()) / (present @ power(channel))
+    return fit, float(np.sqrt(power(ratios - common[:, None] * channel * present).sum() / power(ratios).sum()))
+
+
+def _frequency_to_undo(fitted_hz: float, correlations: Complex, times_s: Real, span: Span, capture: Waveform) -> float:
+    """Return the fitted frequency, or the nearest of whole cycles per loop if the phase then closes without a step.
+
+    Such a file stands for an endless signal. A slope fitted to one period of its phase noise would make the EVM
+    depend on where the file happens to start.
+    """
+    if not span.looped:
+        return fitted_hz
+    whole_hz = round((span.frequency_hz + fitted_hz) * capture.duration_s) / capture.duration_s - span.frequency_hz
+    order = np.argsort(times_s)
+    steady = (correlations * np.exp(-2j * np.pi * whole_hz * times_s))[order]
+    steady = steady[np.abs(steady) > 1e-3 * np.abs(steady).max()]
+    # Two symbols apart, since the one between may hold the seam. The steps at both ends cross it.
+    steps = np.angle(steady * np.roll(steady, 2).conj())
+    across, others = np.r_[steps[:3], steps[-1]], steps[3:-1]
+    return whole_hz if np.abs(across).max() <= 4 * np.sqrt(np.mean(others**2)) else fitted_hz
 
 
 def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tuple[Complex, complex]:

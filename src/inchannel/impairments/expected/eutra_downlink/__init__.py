@@ -1,0 +1,5 @@
+"""What the annex F analyser must read. docs/impairments.md derives the formulas."""
+
+from inchannel.impairments.expected.eutra_downlink.readings import expect
+
+__all__ = ["expect"]

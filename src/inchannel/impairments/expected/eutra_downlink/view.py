@@ -1,0 +1,127 @@
+"""The spoiled grid as the annex's windows see it, found from known timing rather than by a search."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inchannel.arrays import Complex, Ints, Mask, Real
+from inchannel.dsp.fourier import cis, strongest_delay, strongest_frequency
+from inchannel.dsp.levels import power
+from inchannel.impairments.expected.scene import Scene
+from inchannel.phy.eutra.cell import Element
+from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
+from inchannel.phy.eutra.grid import Grid
+from inchannel.phy.eutra.windows import Windows, place_windows
+from inchannel.phy.ofdm import add_symbols, demodulate
+from inchannel.testmodels.eutra_downlink import DownlinkSignal
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Elements `[symbol, subcarrier]` without the final noise, after the frequency that the method removes."""
+
+    grid: Grid
+    ideal: Complex
+    windows: dict[str, Complex]
+    overlap: float
+    """The share of their samples that the two edge windows have in common."""
+    counted: Mask
+    """The symbols of the downlink subframes."""
+    times_s: Real
+    """Of each symbol, in the order of the recording."""
+    offset: complex
+    """The constant in the samples."""
+    fitted_hz: float
+    """What the least-squares fit finds beyond the injected frequency, as it takes some phase noise for frequency."""
+    unsure_hz: float
+    """How much more or less than here a correct analyser may remove, by where its capture starts."""
+    frequency_deviation_hz: float
+    noise: float
+    """The final noise's power in each element."""
+
+
+def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
+    """Return the view of the subframes that an analyser takes, or None if there is no whole downlink subframe."""
+    subframes = _measured_subframes(scene, model)
+    grid = model.grid(subframes)
+    cell = grid.cell
+    counted = np.repeat(cell.downlink_symbols(grid.subframes) == cell.symbols, cell.symbols)
+    if not counted.any():
+        return None
+    size = analysis_fft_size(scene.sample_rate_hz, nominal_fft_size(model.bandwidth_mhz))
+    rate_hz, leads = size * SPACING_HZ, place_windows(model.bandwidth_mhz, cell.cyclic_prefix, size)
+    block = grid.block()
+    bodies, from_s, length_s = block.body_start_ts * size // BODY_TS, subframes[0] / 1000, len(subframes) / 1000
+    scene = _with_assumed_clock(scene, from_s + length_s / 2)
+    samples = scene.aligned(rate_hz, from_s, length_s)
+    pilots = (grid.elements.reshape(block.grid.shape) == Element.CRS) & counted[:, None]
+    channel = (demodulate(samples, bodies, leads.centre, size, cell.tones) * block.grid.conj() * pilots).sum(axis=0)
+    late_s = strongest_delay(channel[pilots.any(axis=0)], cell.tones[pilots.any(axis=0)]) / SPACING_HZ
+    if abs(late_s) * rate_hz > 1e-5:
+        scene = replace(scene, start_s=scene.start_s + late_s)
+        samples = scene.aligned(rate_hz, from_s, length_s)
+    times_s = scene.start_s + from_s + (bodies - leads.centre + size / 2) / rate_hz
+    times_s = times_s % scene.duration_s if scene.periodic else times_s
+    reference = np.zeros(len(samples), np.complex64)
+    add_symbols(reference, block, rate_hz)
+    sent = block.grid.any(axis=1)
+    offset = complex(demodulate(samples, bodies, leads.centre, size, np.array([0]))[sent].mean())
+    starts = np.r_[0, bodies[:-1] + size]
+    sums = np.add.reduceat((samples - offset) * reference.conj(), starts).astype(complex)
+    fitted_hz = strongest_frequency(sums, times_s)
+    # The Cramer-Rao bound of a line through the symbols' phases.
+    weights = np.abs(sums)
+    centred_s = times_s - weights @ times_s / weights.sum()
+    spread = np.sqrt(scene.noise_per_hz * rate_hz / 2 * (np.add.reduceat(power(reference), starts) @ centred_s**2))
+    deviation_hz = spread / (weights @ centred_s**2) / (2 * np.pi)
+    removed_hz, unsure_hz = _removed_hz(scene, sums, times_s, fitted_hz, length_s)
+    turn = cis(-removed_hz * times_s)[:, None]
+    windows = {
+        name: demodulate(samples, bodies, lead, size, cell.tones) * turn
+        for name, lead in zip(Windows._fields, leads, strict=True)
+    }
+    overlap = 1 - (leads.low - leads.high) / size
+    noise = scene.noise_per_hz * SPACING_HZ
+    return View(grid, block.grid, windows, overlap, counted, times_s, offset, fitted_hz, unsure_hz, deviation_hz, noise)
+
+
+def _measured_subframes(scene: Scene, model: DownlinkSignal) -> Ints:
+    """Whole frames with ten downlink subframes, from the first frame that fits; else from the first subframe."""
+    needed = 10 * int(np.ceil(10 / model.cell.kinds.count("D")))
+    per_ms = 1e3 * (1 + scene.clock_ppm * 1e-6)
+    slack_s = 1 / model.channel.nominal_rate_hz
+    first = int(np.ceil((-scene.start_s - slack_s) * per_ms))
+    stop = int((scene.duration_s + slack_s - scene.start_s) * per_ms)
+    frame = -(-first // 10) * 10
+    if scene.periodic or frame + needed <= stop:
+        return frame + np.arange(needed)
+    return np.arange(first, min(stop, first + needed))
+
+
+def _with_assumed_clock(scene: Scene, middle_s: float) -> Scene:
+    """Leave in the samples whatever clock error the `clock` setting does not take out."""
+    if scene.settings.clock == "separate":
+        return scene
+    coupled = scene.settings.clock == "coupled" and scene.carrier_hz
+    assumed_ppm = scene.frequency_hz / coupled * 1e6 if coupled else 0.0
+    start_s = scene.start_s + middle_s * (assumed_ppm - scene.clock_ppm) * 1e-6
+    return replace(scene, clock_ppm=assumed_ppm, start_s=start_s)
+
+
+def _removed_hz(scene: Scene, sums: Complex, times_s: Real, fitted_hz: float, length_s: float) -> tuple[float, float]:
+    """Return what is removed beyond the injected frequency, and by how much a correct analyser may differ.
+
+    From a seamless loop, nothing is. A capture of that loop being played starts anywhere, and fits a slope to match.
+    """
+    if not scene.periodic:
+        return fitted_hz, 0.0
+    to_whole_hz = round(scene.frequency_hz * scene.duration_s) / scene.duration_s - scene.frequency_hz
+    if abs(to_whole_hz) < 1e-6 and abs(scene.duration_s - length_s) < 1e-5:
+        starts_s = np.arange(10) * length_s / 10
+        return 0.0, max(
+            abs(fitted_hz), *(abs(strongest_frequency(sums, (times_s - each) % length_s)) for each in starts_s)
+        )
+    # Within the phase noise of whole cycles, an analyser cannot tell whether the loop closes.
+    phases = np.angle(sums[np.abs(sums) > 0] * sums.sum().conjugate())
+    near = abs(to_whole_hz) * 2 * np.pi * length_s < 12 * phases.std() + 1e-6
+    return fitted_hz, abs(to_whole_hz - fitted_hz) if near else 0.0
