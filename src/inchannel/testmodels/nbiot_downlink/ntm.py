@@ -156,7 +156,8 @@ class NbiotTestModel(Signal):
         """The host's channel, or the 200 kHz of a standalone carrier."""
         host = self.host
         if host is None:
-            return Channel(CHANNEL_HZ, RB_HZ, 210e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
+            # Shaping that ended only at the neighbour, 210 kHz out, would leave more than 200 kHz occupied.
+            return Channel(CHANNEL_HZ, RB_HZ, 180e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
         occupied_hz = max(host.channel.occupied_hz, 2 * abs(self.centre_hz) + RB_HZ)
         return replace(host.channel, occupied_hz=occupied_hz)
 

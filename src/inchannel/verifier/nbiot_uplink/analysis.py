@@ -27,6 +27,7 @@ from inchannel.waveform import Waveform
 
 _METHOD = "TS 36.101 annex F, category NB1"
 _SEARCH_S = 1.0
+_MOST_DECIDED_PERCENT = 28.0
 _SHORTEST_S = 0.99e-3
 
 
@@ -98,6 +99,11 @@ def _throughput(pool: Pool, request: Request) -> Readings:
     return {} if grant is None else readings.throughput_readings(grant, decoded, pool.runs[0].run.signal is not None)
 
 
+def _fills(pool: Pool, capture: Waveform) -> bool:
+    """Tell whether the units are all of the capture, but for one that its ends cut in two."""
+    return (pool.count + 1.01) * pool.sent.unit_ts / TS_PER_SECOND >= capture.duration_s
+
+
 def _fault(pool: Pool, capture: Waveform) -> str | None:
     """Say where the lock is lost in an otherwise good signal, as when a recorder drops samples."""
     errors, times_s = pool.errors("centre")[: pool.units_for("evm")], pool.series("times_s")
@@ -110,9 +116,17 @@ def _fault(pool: Pool, capture: Waveform) -> str | None:
     )
 
 
-def _too_few(pool: Pool, capture: Waveform) -> str | None:
+def _too_noisy(pool: Pool, measurements: Readings) -> str | None:
+    """Without a payload or a CRC to vouch for it, a lock in this much noise may be a whole slot rate off."""
+    decoded = measurements.get("throughput_percent")
+    if pool.runs[0].run.signal or pool.evm("centre") < _MOST_DECIDED_PERCENT or (decoded and decoded.value):
+        return None
+    return "The DMRS is there, but the data is too noisy to decide or decode. Give the payload, or a cleaner capture."
+
+
+def _too_few(pool: Pool, capture: Waveform, loop: bool | None) -> str | None:
     needed, unit = pool.units_for("evm"), "slots" if isinstance(pool.sent, Slots) else "preambles"
-    if pool.count >= needed or pool.looped:
+    if pool.count >= needed or pool.looped or (loop and _fills(pool, capture)):
         return None
     return (
         f"{holds(capture)}, with {pool.count} {unit} of {pool.sent.label}; the EVM needs {needed}. "
@@ -140,10 +154,10 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
     assert isinstance(signal, NbiotUplinkSignal)
     if pool.looped:
         notes.append("The capture is a whole number of periods, so it was measured as a loop, each part of it once.")
-    elif settings.loop:
+    elif settings.loop and not _fills(pool, capture):
         notes.append("The capture is not whole periods of a known signal, so it is not a loop.")
     if first.signal is None and emissions:
-        notes.append("The payload is not known, so the reference is the nearest constellation points.")
+        notes.append("The payload is not known, so the reference is the nearest points. Above 25 % that reads low.")
     if isinstance(pool.sent, Slots) and pool.sent.allocation.tones < 12 and request.given("first_tone") is None:
         notes.append("first_tone was not given, so the carrier is taken to lie nearest to the stated frequency.")
     times_s = pool.series("times_s")
@@ -151,7 +165,7 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
         signal.fields() if first.signal else signal.model_dump(mode="json", include=signal.model_fields_set),
         measurements,
         tuple(notes),
-        _fault(pool, capture) or _too_few(pool, capture),
+        _fault(pool, capture) or _too_noisy(pool, measurements) or _too_few(pool, capture, settings.loop),
         method=_METHOD,
         sources=(
             *signal.sources(),

@@ -113,25 +113,27 @@ def _prefix_lock(samples: Complex, shape: Allocation) -> tuple[int, float] | Non
     return best - slot * (best > slot - 3), float(np.angle(total)) / (2 * np.pi) * shape.spacing_hz
 
 
-def _place(samples: Complex, shape: Allocation, start: int, first_tone: int | None) -> tuple[Allocation, float] | None:
-    """Return the tones that hold the power, and the whole spacings by which the carrier is then off."""
+def _places(samples: Complex, shape: Allocation, start: int, first_tone: int | None) -> list[tuple[Allocation, float]]:
+    """Return the tones that may hold the power, each with the whole spacings by which the carrier is then off.
+
+    One tone is the same at any place. Several restart their phase in every symbol, so few places will fit.
+    """
     spare = int(np.ceil(SEARCH_HZ / shape.spacing_hz))
     own = channel_tones(shape.spacing_hz)
     values = _symbols(samples, shape, start, np.arange(own[0] - spare, own[-1] + spare + 1))
     if not len(values):
-        return None
+        return []
     levels = power(values).mean(axis=(0, 1))
-    sums = {
-        tones: np.convolve(levels, np.ones(tones), "valid") for tones in ((1, 3, 6, 12) if len(own) == 12 else (1,))
-    }
+    sizes = (1, 3, 6, 12) if shape.spacing_hz == 15_000 else (1,)
+    sums = {tones: np.convolve(levels, np.ones(tones), "valid") for tones in sizes}
     tones = max(sums, key=lambda tones: sums[tones].max() / np.sqrt(tones))
-    found = int(sums[tones].argmax()) - spare
-    places = np.arange(0, len(own), tones)
-    if first_tone is None or first_tone not in places or abs(found - first_tone) > spare:
-        first_tone = int(places[np.abs(places - found).argmin()])
     if sums[tones].max() < 0.25 * levels.sum():
-        return None
-    return replace(shape, tones=tones, first_tone=first_tone), (found - first_tone) * shape.spacing_hz
+        return []
+    found = int(sums[tones].argmax()) - spare
+    near = [place for place in range(0, len(own), tones) if abs(found - place) <= spare]
+    near.sort(key=lambda place: (place != first_tone, abs(found - place)))
+    places = near if tones > 1 else near[:1]
+    return [(replace(shape, tones=tones, first_tone=place), (found - place) * shape.spacing_hz) for place in places]
 
 
 def _hypotheses(samples: Complex, shape: Allocation, start: int) -> list[tuple[Allocation, int, float]]:
@@ -144,20 +146,21 @@ def _hypotheses(samples: Complex, shape: Allocation, start: int) -> list[tuple[A
     shifts = range(SYMBOLS) if shape.spacing_hz == 15_000 else (0,)
     starts = [(start + round(shift * slot / SYMBOLS) + 2) % slot - 2 for shift in shifts]
     kinds = [(2, 1), (1, 1), (1, 2)] if shape.tones == 1 else [(1, 2), (1, 4)]
-    offsets_hz = np.linspace(-0.04, 0.04, 9 if shape.tones == 1 else 5) * shape.spacing_hz
+    # A UE's filter is lopsided for the outer tones, which pulls the prefixes' estimate by up to 1 kHz.
+    offsets_hz = np.linspace(-0.1, 0.1, 17 if shape.tones == 1 else 11) * shape.spacing_hz
     turns = cis(-offsets_hz[:, None] * shape.bodies_ts / TS_PER_SECOND)[:, None, :, None]
     scores: dict[tuple[int, int], list[tuple[float, int, float]]] = {kind: [] for kind in kinds}
     for each in starts:
         values = _symbols(samples, shape, each, own)
-        values = values[_present(values)][:24]
+        values = values[_present(values)][:16]
         if len(values) >= (2 if shape.tones > 1 else 3):
             for kind in kinds:
                 errors = decide(replace(shape, format=kind[0], bits_per_symbol=kind[1]), values * turns)[1].mean(axis=1)
                 scores[kind].append((float(errors.min()), each, float(offsets_hz[errors.argmin()])))
     if not scores[kinds[0]]:
         return []
-    # Format 2 is the narrower claim and wins a tie. Any noise lies near a point of 16QAM, which must be far better.
-    handicap = {(2, 1): 0.7, (1, 4): 3.0}
+    # Format 2 and BPSK are the narrower claims, and win a tie. Any noise lies near some point of 16QAM.
+    handicap = {(2, 1): 0.4, (1, 1): 0.6, (1, 4): 3.0}
     kind = min(kinds, key=lambda kind: (min(scores[kind])[0] + 1e-4) * handicap.get(kind, 1.0))
     least = min(scores[kind])
     if least[0] > (_MOST_16QAM_ERROR if kind[1] == 4 else _MOST_ERROR):
@@ -203,15 +206,16 @@ def find_npusch(recording: Recording, burst: Burst, first_tone: int | None) -> R
         if prefix is None:
             continue
         start, frequency_hz = prefix
-        place = _place(shift_frequency(samples, -frequency_hz / NOMINAL_RATE_HZ), shape, start, first_tone)
-        if place is None:
-            continue
-        frequency_hz += place[1]
-        samples = shift_frequency(samples, -frequency_hz / NOMINAL_RATE_HZ)
-        found = [
-            _follow(recording, burst, allocation, Lock(burst.start_s + at / NOMINAL_RATE_HZ, frequency_hz + more_hz))
-            for allocation, at, more_hz in _hypotheses(samples, place[0], start)
-        ]
-        if any(found):
-            return min(filter(None, found), key=lambda each: each[1])[0]
+        for placed, whole_hz in _places(
+            shift_frequency(samples, -frequency_hz / NOMINAL_RATE_HZ), shape, start, first_tone
+        ):
+            near_hz = frequency_hz + whole_hz
+            found = [
+                _follow(recording, burst, allocation, Lock(burst.start_s + at / NOMINAL_RATE_HZ, near_hz + more_hz))
+                for allocation, at, more_hz in _hypotheses(
+                    shift_frequency(samples, -near_hz / NOMINAL_RATE_HZ), placed, start
+                )
+            ]
+            if any(found):
+                return min(filter(None, found), key=lambda each: each[1])[0]
     return None

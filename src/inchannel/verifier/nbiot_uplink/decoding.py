@@ -10,6 +10,7 @@ from inchannel.phy.coding.demapping import soft_bits
 from inchannel.phy.eutra_uplink.pusch import deprecode
 from inchannel.phy.nbiot import transport
 from inchannel.phy.nbiot.npusch import FRAME_TS, Grant
+from inchannel.testmodels.eutra_uplink.payload import PN9_PERIOD, pn9
 from inchannel.testmodels.nbiot_uplink import NpuschData
 from inchannel.verifier.nbiot_uplink.quality import Quality
 
@@ -59,14 +60,16 @@ def _soft_codewords(grant: Grant, slots: Complex, start_ts: int) -> Real:
     return soft.reshape(len(grant.rvs), -1) * (1 - 2 * grant.scrambling(start_ts).astype(np.float32))
 
 
-def _decode(signal: NpuschData, slots: Complex, places: list[tuple[int, int]]) -> Blocks:
+def _decode(signal: NpuschData, slots: Complex, places: list[tuple[int, int]], known: bool = False) -> Blocks:
     """Decode the transmission at each (first slot, start in Ts from frame 0)."""
     grant = signal.grant
     if not places:
         return Blocks(np.zeros((0, signal.block_size[0]), np.uint8), np.zeros(0, bool))
     soft = [_soft_codewords(grant, slots[first : first + grant.slots], start_ts) for first, start_ts in places]
     decoded = transport.decode(grant, np.stack(soft), signal.block_size[0])
-    return Blocks(decoded.payloads, decoded.passed)
+    # Zeros are a codeword of every size with a valid CRC, so padding would pass under any wrong grant.
+    real = decoded.payloads.any(axis=1) | (np.mean(np.array(soft) > 0, axis=(1, 2)) > 0.98) | known
+    return Blocks(decoded.payloads, decoded.passed & real)
 
 
 def _whole(quality: Quality, grant: Grant, first: int) -> bool:
@@ -88,10 +91,16 @@ def _search(quality: Quality, signal: NpuschData, slots: Complex) -> Blocks:
     for batch in (trials[: len(phases)], trials[len(phases) : _MOST_TRIALS]):
         hits = np.flatnonzero(_decode(signal, slots, batch).passed)
         if len(hits):
-            first, phase = batch[hits[0]]
+            first = batch[hits[0]][0]
             later = [each for each in range(first, len(slots), grant.slots) if _whole(quality, grant, each)]
-            blocks = _decode(signal, slots, [(each, phase + int(starts_ts[each] - starts_ts[first])) for each in later])
-            return Blocks(blocks.payloads, blocks.passed, phase)
+            # At 3.75 kHz two slots in a row scramble alike, and only the later transmissions tell them apart.
+            onwards = {
+                phase: _decode(signal, slots, [(each, phase + starts_ts[each] - starts_ts[first]) for each in later])
+                for start, phase in [batch[hit] for hit in hits[:4]]
+                if start == first
+            }
+            phase = max(onwards, key=lambda phase: onwards[phase].passed.sum())
+            return Blocks(onwards[phase].payloads, onwards[phase].passed, phase)
     failed = len(slots) // grant.slots if firsts else 0
     return Blocks(np.zeros((failed, signal.block_size[0]), np.uint8), np.zeros(failed, bool))
 
@@ -104,6 +113,18 @@ def decode_run(quality: Quality, signal: NpuschData) -> Blocks:
         return _search(quality, signal, slots)
     starts_ts = signal.origin_ts + signal.starts_ts
     firsts = [first for first in np.flatnonzero(numbers % grant.slots == 0).tolist() if _whole(quality, grant, first)]
-    return _decode(
-        signal, slots, [(first, starts_ts[numbers[first] // grant.slots % len(starts_ts)]) for first in firsts]
-    )
+    places = [(first, starts_ts[numbers[first] // grant.slots % len(starts_ts)]) for first in firsts]
+    return _decode(signal, slots, places, known=True)
+
+
+def with_found_pn9(signal: NpuschData, blocks: Blocks) -> NpuschData | None:
+    """Return the signal with PN9 starting where a search's first block shows that it does, if it is PN9 at all."""
+    if blocks.start_ts is None:
+        return None
+    size = signal.block_size[0]
+    stretches = np.lib.stride_tricks.sliding_window_view(pn9(PN9_PERIOD + size - 1), size)
+    offsets = np.flatnonzero((stretches == blocks.payloads[0]).all(axis=1))
+    numbers = np.flatnonzero((signal.origin_ts + signal.starts_ts) % (2 * FRAME_TS) == blocks.start_ts)
+    if not len(offsets) or not len(numbers) or signal.payload != "pn9":
+        return None
+    return signal.replace(payload_seed=int(offsets[0] - numbers[0] * size) % PN9_PERIOD)

@@ -1,5 +1,7 @@
 """Locking on NPRACH preambles, and telling their cell from the hops."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inchannel.arrays import Ints
@@ -61,7 +63,7 @@ def _first_lock(recording: Recording, burst: Burst) -> tuple[int, Lock] | None:
 
 
 def find_nprach(recording: Recording, burst: Burst) -> Run | None:
-    """Lock on the preambles of a burst. The carrier is taken to be within half a tone, if they then fit the channel."""
+    """Lock on the preambles of a burst. The carrier is taken to be the nearest with which they fit."""
     first = _first_lock(recording, burst)
     if first is None:
         return None
@@ -79,10 +81,18 @@ def find_nprach(recording: Recording, burst: Burst) -> Run | None:
     kept = present & pure & _hop_rightly(tones)
     if not kept.any() or kept.sum() < 0.75 * present.sum() or np.ptp(tones[kept]) >= 48:
         return None
-    beyond = min(int(tones[kept].min()), 0) + max(int(tones[kept].max()) - 47, 0)
-    first_ts = int(starts_ts[kept][0])
-    lock = Lock(lock.start_s + first_ts / TS_PER_SECOND, lock.frequency_hz + beyond * nprach.NPRACH_SPACING_HZ)
-    return fitted(recording, Run(Preambles(preamble_format, starts_ts[kept] - first_ts, tones[kept] - beyond), lock))[0]
+    tones, first_ts = tones[kept], int(starts_ts[kept][0])
+    # A group of format 0 lasts 5 1/4 periods of a tone, so the phase from group to group shows a shift modulo four.
+    shifts = sorted(range(int(tones.max()) - 47, int(tones.min()) + 1), key=abs)[: 4 if preamble_format == 0 else 1]
+    tried = []
+    for shift in shifts:
+        moved = Lock(lock.start_s + first_ts / TS_PER_SECOND, lock.frequency_hz + shift * nprach.NPRACH_SPACING_HZ)
+        tried.append(
+            fitted(recording, Run(Preambles(preamble_format, starts_ts[kept] - first_ts, tones - shift), moved))
+        )
+        if tried[-1][1] < 0.3:
+            break
+    return min(tried, key=lambda each: each[1])[0]
 
 
 def place_in(signal: Nprach, run: Run, any_offset: bool) -> Lock | None:
@@ -98,7 +108,7 @@ def place_in(signal: Nprach, run: Run, any_offset: bool) -> Lock | None:
     # A burst that the recording cuts short at its start is the attempt's end.
     first = int(matching[-1 if run.lock.start_s * TS_PER_SECOND < sent.unit_ts and matching[0] else 0])
     frequency_hz = run.lock.frequency_hz + apart[first, 0] * nprach.NPRACH_SPACING_HZ
-    return Lock(run.lock.start_s, frequency_hz, run.lock.clock_ppm).moved(-signal.starts_ts[first] / TS_PER_SECOND)
+    return replace(run.lock, frequency_hz=frequency_hz).moved(-signal.starts_ts[first] / TS_PER_SECOND)
 
 
 def cell_of(sent: Preambles) -> int | None:

@@ -8,12 +8,15 @@ import numpy as np
 from inchannel.dsp.levels import power
 from inchannel.errors import UsageError
 from inchannel.phy.nbiot.nprach import HOPPING_TONES
+from inchannel.phy.nbiot.npusch import Allocation
 from inchannel.testmodels import define
-from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, Nprach, NpuschFrc, NpuschSignal, frc_rows
+from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, Nprach, NpuschData, NpuschFrc, NpuschSignal, frc_rows
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.nbiot.alignment import SEARCH_HZ, Recording
 from inchannel.verifier.nbiot_uplink.blind import find_npusch
 from inchannel.verifier.nbiot_uplink.bursts import Burst
+from inchannel.verifier.nbiot_uplink.decoding import decode_run, with_found_pn9
+from inchannel.verifier.nbiot_uplink.pilots import find_by_dmrs
 from inchannel.verifier.nbiot_uplink.preambles import cell_of, find_nprach, place_in
 from inchannel.verifier.nbiot_uplink.quality import Quality, measure
 from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent, Slots, period_of
@@ -66,14 +69,19 @@ def _seam_shows(quality: Quality, recording: Recording) -> bool:
     return bool(len(others) and errors[seam] > max(2 * others.max(), 1e-8) and errors[seam] > 0.03 * errors.sum())
 
 
+def _reach_hz(allocation: Allocation, request: Request) -> float:
+    """Return how far off the carrier may be. Beyond half the allocation, another `first_tone` is likelier."""
+    placed = request.given("first_tone") is not None
+    return SEARCH_HZ if placed else min(SEARCH_HZ, allocation.tones * allocation.spacing_hz / 2)
+
+
 def _against(
     recording: Recording, bursts: list[Burst], signal: NbiotUplinkSignal, request: Request, seen: Run | None
 ) -> Quality | None:
     """Measure against a signal's own samples. An NPRACH needs the run of preambles that was `seen`."""
     period, period_ts = period_of(signal)
     if isinstance(period, Slots):
-        placed = request.given("first_tone") is not None or period.allocation.tones == 12 or seen is not None
-        reach_hz = SEARCH_HZ if placed else min(SEARCH_HZ, period.allocation.tones * period.spacing_hz / 2)
+        reach_hz = SEARCH_HZ if seen else _reach_hz(period.allocation, request)
         lock = correlate(recording, bursts[0], period, period_ts, reach_hz)
     else:
         assert isinstance(signal, Nprach)
@@ -99,11 +107,12 @@ def _payload_fits(quality: Quality) -> bool:
     if not isinstance(sent, Slots):
         return bool(np.median(quality.error("centre")) < 1)
     products = (quality.received * quality.ideal.conj()).sum(axis=2)
-    # Against the next slot's DMRS, since a slot's own noise would vouch for itself.
-    pilots = products[:, sent.allocation.dmrs_symbols].mean(axis=1)
-    data = products[:, sent.allocation.data_symbols].mean(axis=1)
+    # Each slot is held against the next, since its own noise would vouch for it.
+    parts = (sent.allocation.data_symbols, sent.allocation.dmrs_symbols)
+    data, pilots = (products[:, symbols].mean(axis=1) for symbols in parts)
     own, theirs = (abs(np.vdot(each[1:], each[:-1])) for each in (data, pilots))
-    return bool(own > 0.4 * theirs and own > 3 * power(data).sum() / np.sqrt(len(data)) * (len(data) > 30))
+    chance = power(data).sum() * min(3 / np.sqrt(len(data)), 0.45)
+    return bool(own > max(0.4 * theirs, chance))
 
 
 def _by_structure(recording: Recording, bursts: list[Burst], request: Request) -> Iterator[Run | None]:
@@ -129,6 +138,34 @@ def _guesses(request: Request, sent: Sent) -> Iterator[NbiotUplinkSignal]:
                     yield signal.replace(preamble_index=index)
 
 
+def _as_a_guess(recording: Recording, bursts: list[Burst], request: Request, seen: Quality) -> Quality | None:
+    """Measure against a guess if one fits. Its PN9 may start anywhere, as it does for another seed."""
+    for guess in _guesses(request, seen.run.sent):
+        quality = _against(recording, bursts, guess, request, seen.run)
+        if isinstance(guess, NpuschData) and not (quality and _payload_fits(quality)):
+            other = None if request.given("payload_seed") else with_found_pn9(guess, decode_run(seen, guess))
+            quality = other and _against(recording, bursts, other, request, seen.run)
+        if quality and _payload_fits(quality) and not _partly_other(quality, [seen]):
+            return quality
+    return None
+
+
+def _partly_other(known: Quality, decided: list[Quality]) -> bool:
+    """Tell whether some units plainly hold other bits than the known ones. Short of that, decisions only flatter."""
+    errors = np.concatenate([np.zeros(0), *(each.error("centre") for each in decided)])
+    clean = len(errors) > 0 and errors.max() < _CLEAR_ERROR and np.median(errors) < _CLEAR_ERROR / 10
+    return bool(clean and known.error("centre").max() > 1)
+
+
+def _dmrs_may_help(measured: list[Quality], signal: NpuschData) -> bool:
+    """Tell whether there is no lock, or one on a single tone that may have taken the wrong symbol to open a slot."""
+    if len(measured) != 1:
+        return not measured
+    sent = measured[0].run.sent
+    same = isinstance(sent, Slots) and sent.allocation == signal.allocation and sent.allocation.tones == 1
+    return same and not decode_run(measured[0], signal).passed.any()
+
+
 def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> tuple[list[Quality], int]:
     """Return the measured runs, and the number of bursts in which there was no lock."""
     signal, doubtful = request.signal, None
@@ -137,19 +174,16 @@ def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> 
         if quality and quality.error("centre").max() < _CLEAR_ERROR:
             return [quality], 0
         doubtful = quality if quality and _payload_fits(quality) else None
-    searching = _by_structure(recording, bursts, request)
-    runs = [next(searching)]
-    if runs[0] is not None and doubtful is None:
-        for guess in _guesses(request, runs[0].sent):
-            quality = _against(recording, bursts, guess, request, runs[0])
-            if quality and quality.error("centre").max() < _CLEAR_ERROR:
-                return [quality], 0
-    runs.extend(searching)
-    measured = [measure(recording, run) for run in runs if run is not None]
-    if doubtful is not None:
-        slots = sum(len(each.ideal) for each in measured)
-        known, blind = doubtful.error("centre"), [each.error("centre") for each in measured]
-        # Decisions always flatter a noisy signal. They are right only where the payload plainly is another.
-        if slots < 0.9 * len(known) or np.concatenate(blind).max() > _CLEAR_ERROR or known.max() < 1.5:
-            return [doubtful], 0
+    measured: list[Quality] = []
+    for run in filter(None, _by_structure(recording, bursts, request)):
+        measured.append(measure(recording, run))
+        if len(measured) == 1 and not doubtful and (quality := _as_a_guess(recording, bursts, request, measured[0])):
+            return [quality], 0
+    if doubtful and not _partly_other(doubtful, measured):
+        return [doubtful], 0
+    if request.named and isinstance(signal, NpuschData) and _dmrs_may_help(measured, signal):
+        noisy = find_by_dmrs(recording, bursts, signal, _reach_hz(signal.allocation, request))
+        seen = noisy and measure(recording, noisy)
+        if seen and (not measured or decode_run(seen, signal).passed.any()):
+            return [_as_a_guess(recording, bursts, request, seen) or seen], 0
     return measured, len(bursts) - len(measured)

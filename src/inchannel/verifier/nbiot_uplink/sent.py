@@ -14,7 +14,8 @@ from inchannel.phy.ofdm import TS_PER_SECOND, OfdmBlock
 from inchannel.phy.qam import MODULATION_BY_BITS
 from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, Nprach, NpuschSignal
 from inchannel.testmodels.nbiot_uplink.npusch import describe
-from inchannel.verifier.nbiot.alignment import Lock, Recording, ideal_samples, refine
+from inchannel.verifier.nbiot.alignment import Lock, Recording
+from inchannel.verifier.nbiot_uplink.fit import ideal_samples, refine
 
 
 @dataclass(frozen=True, eq=False)

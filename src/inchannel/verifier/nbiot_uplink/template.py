@@ -5,24 +5,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from inchannel.arrays import Complex
 from inchannel.dsp.fourier import long_fft, long_ifft, shift_frequency, smooth_length
 from inchannel.dsp.levels import power
 from inchannel.dsp.resample import apply_response, take
 from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal
-from inchannel.verifier.nbiot.alignment import (
-    FIT_RATE_HZ,
-    SEARCH_RATE_HZ,
-    TS_PER_FIT_SAMPLE,
-    Lock,
-    Recording,
-    aligned,
-    fit_samples,
-    ideal_samples,
-)
+from inchannel.verifier.nbiot.alignment import EARLY_S, SEARCH_RATE_HZ, Lock, Recording, aligned
 from inchannel.verifier.nbiot_uplink.bursts import Burst, inside
-from inchannel.verifier.nbiot_uplink.quality import to_elements, unit_samples
+from inchannel.verifier.nbiot_uplink.fit import FIT_RATE_HZ, TS_PER_FIT_SAMPLE, fit_samples, ideal_samples
+from inchannel.verifier.nbiot_uplink.quality import allocated_elements
 from inchannel.verifier.nbiot_uplink.sent import Run, Sent, Slots, fitted
 
 _SEARCH_ELEMENTS = 4000
@@ -32,11 +23,11 @@ _LEAST_PEAK = 30.0
 """The peak over the mean of the product's spectrum near it. Noise reaches 15 or so."""
 _COHERENT_SLOTS = 8
 _FIRST_FIT_TS = TS_PER_SECOND // 10
-_EARLY_S = 20e-6
 
 
-def _spectrum_offset_hz(samples: Complex, sent: Slots, reach_hz: float) -> float:
-    """Return the shift at which the allocation takes in the most power."""
+def spectrum_offset_hz(recording: Recording, burst: Burst, sent: Slots, count: int, reach_hz: float) -> float:
+    """Return the shift at which the allocation takes in the most power, over `count` samples at the fit's rate."""
+    samples = aligned(recording.narrow, Lock(burst.start_s, 0.0), SEARCH_RATE_HZ, 2 * count)
     size = 4 * round(SEARCH_RATE_HZ / sent.spacing_hz)
     rows = take(samples, 0, max(len(samples) // size, 1) * size, periodic=False).reshape(-1, size)
     density = power(scipy.fft.fft(rows, 4 * size)).mean(axis=0)
@@ -56,8 +47,7 @@ def correlate(recording: Recording, burst: Burst, sent: Slots, period_ts: int, r
     count = round(min(burst.stop_s - burst.start_s, wanted_s) * FIT_RATE_HZ)
     if count < sent.unit_ts // TS_PER_FIT_SAMPLE:
         return None
-    wide = aligned(recording.narrow, Lock(burst.start_s, 0.0), SEARCH_RATE_HZ, 2 * count)
-    coarse_hz = _spectrum_offset_hz(wide, sent, reach_hz)
+    coarse_hz = spectrum_offset_hz(recording, burst, sent, count, reach_hz)
     centre, width = allocation.frequencies_hz.mean(), (allocation.tones + 0.2) * allocation.spacing_hz
 
     def allocated(frequency: np.ndarray) -> np.ndarray:
@@ -133,10 +123,8 @@ def _sent_only(recording: Recording, bursts: list[Burst], run: Run) -> Run:
     """Drop the units that lie in the quiet margins of the bursts."""
     if not bursts[0].alone or not isinstance(run.sent, Slots) or run.numbers is None:
         return run
-    narrow = Recording(recording.narrow, recording.clock)
-    sent, rate_hz = run.sent, narrow.analysis_rate_hz
-    elements = to_elements(unit_samples(narrow, run), sent, rate_hz, sent.windows(rate_hz).centre)
-    levels = power(elements[..., sent.allocation.columns]).sum(axis=(1, 2))
+    sent = run.sent
+    levels = power(allocated_elements(recording, run, sent.allocation)).sum(axis=(1, 2))
     kept = levels >= 0.2 * np.quantile(levels, 0.9)
     first_ts = int(sent.starts_ts[kept][0])
     lock = run.lock.moved(first_ts / TS_PER_SECOND)
@@ -153,5 +141,5 @@ def around_the_loop(recording: Recording, run: Run, period: Sent, period_ts: int
     if len(run.numbers) < count - 2:
         return None
     lock = run.lock.moved(-period.starts_ts[run.numbers[0] % len(period.starts_ts)] / TS_PER_SECOND)
-    lock = lock.moved(-np.floor((lock.start_s + _EARLY_S) / period_s) * period_s)
+    lock = lock.moved(-np.floor((lock.start_s + EARLY_S) / period_s) * period_s)
     return replace(_laid_out(run.signal, period, period_ts, lock, np.arange(count)), looped=True)

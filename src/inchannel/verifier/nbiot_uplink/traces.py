@@ -3,12 +3,11 @@
 import numpy as np
 
 from inchannel.arrays import Complex
-from inchannel.dsp.fourier import phasor
 from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, power_spectrum
 from inchannel.phy.eutra_uplink.pusch import deprecode
-from inchannel.phy.nbiot.carrier import NOMINAL_RATE_HZ, TONE_OFFSET, channel_tones
-from inchannel.phy.ofdm import TS_PER_SECOND, to_time
+from inchannel.phy.nbiot.carrier import NOMINAL_RATE_HZ
+from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.phy.qam import constellation as points
 from inchannel.phy.qam import nearest_points
 from inchannel.results import Details, Plot, Residual, Series, Table, Trace
@@ -16,6 +15,7 @@ from inchannel.settings import Settings
 from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.nbiot.alignment import Recording
+from inchannel.verifier.nbiot.residual import residual
 from inchannel.verifier.nbiot_uplink.quality import Quality, unit_samples
 from inchannel.verifier.nbiot_uplink.readings import Pool
 from inchannel.verifier.nbiot_uplink.sent import Preambles, Slots
@@ -136,11 +136,5 @@ def _burst_table(runs: list[Quality]) -> Table:
 
 def _residual(quality: Quality, units: int, edge_share: float) -> Residual:
     sent, ideal = quality.run.sent, quality.ideal[:units]
-    size, early = round(NOMINAL_RATE_HZ / sent.spacing_hz), sent.windows(NOMINAL_RATE_HZ).centre
-    shift = phasor(TONE_OFFSET / size, size, -early * TONE_OFFSET / size)
-    wanted, error = (
-        np.roll(to_time(each.reshape(-1, each.shape[2]), channel_tones(sent.spacing_hz), size), early, axis=1) * shift
-        for each in (ideal, quality.equalised["centre"][:units] - ideal)
-    )
-    starts_s = (sent.starts_ts[:units, None] + sent.bodies_ts).ravel() / TS_PER_SECOND - early / NOMINAL_RATE_HZ
-    return Residual(wanted, error, NOMINAL_RATE_HZ, starts_s, edge_share)
+    error, bodies_ts = quality.equalised["centre"][:units] - ideal, sent.starts_ts[:units, None] + sent.bodies_ts
+    return residual(ideal, error, sent.spacing_hz, bodies_ts, sent.windows(NOMINAL_RATE_HZ).centre, edge_share)
