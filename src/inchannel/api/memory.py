@@ -10,7 +10,7 @@ COPIES = {"Generating": 6, "Combining": 8, "Impairing": 16, "Reducing the crest 
 
 
 def require_memory(work: str, duration_s: float, rate_hz: float, remedy: str = "") -> None:
-    """Raise unless one of the kinds of work in `COPIES` fits the limit. The message gives the longest time that does."""
+    """Raise unless a kind of work in `COPIES` fits the limit. The message gives the longest time that does."""
     longest_s = MAX_SAMPLES / COPIES[work] / rate_hz
     if duration_s > longest_s:
         limit_gib = MAX_SAMPLES * 8 / 2**30

@@ -1,7 +1,8 @@
 """Sending a capture to the analyser of its family, and completing what comes back."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from inchannel.errors import NoLockError, UsageError, suggest
@@ -10,8 +11,10 @@ from inchannel.results import Result
 from inchannel.settings import ANALYSER_CHOICES, Settings
 from inchannel.testmodels import catalogue, define, find_signal
 from inchannel.verifier.common.request import Analyser, Request
+from inchannel.verifier.diagnosis import Case, diagnose
 from inchannel.verifier.explanation import with_causes
 from inchannel.verifier.frontend import Prepared, prepare
+from inchannel.verifier.isolation import analyse_carrier
 from inchannel.waveform import Waveform
 
 
@@ -79,11 +82,11 @@ def verify(capture: Waveform, order: Order) -> Result:
     """Measure a capture. If no analyser locks, the result is inconclusive and says why."""
     if order.settings.clock == "coupled" and capture.carrier_hz is None:
         raise UsageError("A coupled clock is derived from the carrier error, so it needs --carrier.")
-    try:
-        result = search(capture, order)
-    except NoLockError as error:
-        named = {"name": find_signal(order.name)[0]} if order.name else {}
-        result = Result(named, inconclusive_reason=str(error), settings=order.settings.model_dump())
+    named = next(order.requests())[2].signal if order.name else None
+    blind = Order(None, order.settings, {})
+    result = diagnose(
+        Case(capture, order.settings, longest_span_s(order), named, partial(_search, order), partial(_search, blind))
+    )
     facts = {
         "sample_rate_hz": capture.sample_rate_hz,
         "samples": len(capture),
@@ -93,21 +96,26 @@ def verify(capture: Waveform, order: Order) -> Result:
     return result.replace(capture=facts | dict(result.capture)).noted(*capture.notes)
 
 
-def search(capture: Waveform, order: Order) -> Result:
-    """Return the result of the first analyser that locks, or raise NoLockError."""
+def _search(order: Order, capture: Waveform, settings: Settings, only: str | None) -> Result:
+    """Return the result of the first analyser that locks, or one without a family that says why none did."""
     causes = []
-    for family, analyser, request in order.requests():
-        prepared = prepare(capture, request, analyser.span_s(request))
+    for family, analyser, request in replace(order, settings=settings).requests():
+        if only not in (None, family):
+            continue
         try:
-            return _complete(analyser.analyse(prepared.capture, prepared.request), prepared, family, request)
+            prepared = prepare(capture, request, analyser.span_s(request))
+            return _complete(analyse_carrier(analyser, prepared.capture, prepared.request), prepared, family, request)
         except NoLockError as error:
-            causes.append(error)
-    if len(causes) == 1:
-        raise causes[0]
-    raise NoLockError(
-        f"No known signal was found in {capture.duration_s * 1e3:.4g} ms at {capture.sample_rate_hz / 1e6:.6g} MS/s "
-        "(a test needs 10 ms or more). Check --sample-rate and --format, or name the signal with --signal."
-    )
+            causes.append(str(error))
+    if len(causes) == 1 or (causes and not capture.samples.any()):
+        reason = causes[0]
+    else:
+        reason = (
+            f"No known signal was found in {capture.duration_s * 1e3:.4g} ms at {capture.sample_rate_hz / 1e6:.6g} "
+            "MS/s (a test needs 10 ms or more). Check --sample-rate and --format, or name the signal with --signal."
+        )
+    named = {"name": find_signal(order.name)[0]} if order.name else {}
+    return Result(named, inconclusive_reason=reason, settings=settings.model_dump())
 
 
 def _complete(result: Result, prepared: Prepared, family: str, request: Request) -> Result:

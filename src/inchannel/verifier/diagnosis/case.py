@@ -1,0 +1,98 @@
+"""A capture under inquiry, and how one result of searching it compares with another."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from inchannel.results import Result, Verdict
+from inchannel.settings import Settings
+from inchannel.testmodels import Signal
+from inchannel.waveform import Waveform
+
+_GARBLED_PERCENT = 50.0
+
+Search = Callable[[Waveform, Settings, str | None], Result]
+"""Search a capture for one family, or for all that may be meant. Without a lock, the result has no family."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A capture, and what was asked about it."""
+
+    capture: Waveform
+    settings: Settings
+    span_s: float
+    """How much of a capture a search may use."""
+    named: Signal | None
+    search: Search
+    search_blind: Search
+    start_s: float = 0.0
+    """Where the capture starts in the user's."""
+
+    @property
+    def head(self) -> Waveform:
+        """The part that a search uses."""
+        count = math.ceil(self.span_s * self.capture.sample_rate_hz)
+        return self.capture.replace(samples=self.capture.samples[:count])
+
+    def run(self, family: str | None = None) -> Result:
+        """Search as asked."""
+        return self.search(self.capture, self.settings, family)
+
+    def part(self, start: int, stop: int) -> "Case":
+        """Return the case of some of the samples, which are then no loop."""
+        return replace(
+            self,
+            capture=self.capture.replace(samples=self.capture.samples[start:stop]),
+            settings=self.settings.replace(loop=False),
+            start_s=self.start_s + start / self.capture.sample_rate_hz,
+        )
+
+    def inverted(self) -> "Case":
+        """Return the case with the spectrum turned over. That comes before the shift by the offset."""
+        # One sample beyond the span still tells a part from a whole loop.
+        samples = self.capture.samples[: len(self.head) + 1]
+        return replace(self, capture=self.capture.replace(samples=samples.conj()))
+
+
+class Grade(IntEnum):
+    """How far a search got."""
+
+    NOTHING = 0
+    GARBLED = 1
+    RECOGNISED = 2
+    MEASURED = 3
+
+
+def reading(result: Result, name: str) -> float | None:
+    """Return a value, if it was measured."""
+    return result.measurements[name].value if name in result.measurements else None
+
+
+def grade(result: Result) -> Grade:
+    """Tell how far a search got."""
+    evm = reading(result, "evm_percent")
+    if evm is not None:
+        return Grade.MEASURED if evm < _GARBLED_PERCENT else Grade.GARBLED
+    return Grade.RECOGNISED if result.family else Grade.NOTHING
+
+
+def is_poor(result: Result) -> bool:
+    """Tell whether there is no EVM, or one above half its limit."""
+    evm = result.measurements.get("evm_percent")
+    return evm is None or evm.value is None or evm.value > (evm.limit or _GARBLED_PERCENT / 2) / 2
+
+
+def is_better(trial: Result, result: Result) -> bool:
+    """Tell whether a trial is so much better that its suspicion must be right."""
+    before, after = reading(result, "evm_percent"), reading(trial, "evm_percent")
+    if before is not None and after is not None:
+        return is_poor(result) and after < min(before / 2, _GARBLED_PERCENT)
+    return grade(trial) > max(grade(result), Grade.GARBLED)
+
+
+def is_suspect(result: Result) -> bool:
+    """Tell whether a fault of the capture could have decided the verdict."""
+    # Some signals are judged without an EVM.
+    return result.verdict != Verdict.PASS or (is_poor(result) and grade(result) != Grade.RECOGNISED)
