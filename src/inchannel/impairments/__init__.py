@@ -1,4 +1,4 @@
-"""Known defects, and the readings that they must cause. The classes in `__all__` are public; see docs/impairments.md."""
+"""Known defects, and the readings that they must cause. `__all__` is public; see docs/impairments.md."""
 
 from inchannel.impairments.base import Impairment
 from inchannel.impairments.disturbances import Noise, PhaseNoise, Spur

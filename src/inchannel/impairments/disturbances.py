@@ -86,7 +86,7 @@ class PhaseNoise(Impairment):
         return from_db(np.interp(np.log(offset_hz), np.log(offsets), levels, left=-np.inf, right=-np.inf))
 
     def apply(self, passage: Passage, random: np.random.Generator) -> Passage:
-        """Sum harmonics of the record's length with random phases. Their sizes are fixed, so the mask is met exactly."""
+        """Sum harmonics of the record's length, with random phases but fixed sizes, so that the mask is met."""
         size, line_hz = len(passage.samples), 1 / passage.duration_s
         lines = self.density(line_hz * np.arange(1, (size + 1) // 2)) * line_hz
         if not lines.any():

@@ -150,7 +150,7 @@ def _case(matrix: _Matrix, signal: str, specs: tuple[Any, ...], swept: Mapping[s
         except UsageError:
             raise UsageError(
                 f"sweep: {key!r} is not a field of {signal}, a setting or an impairment."
-                f"{suggest(key, [*own, *making, *Settings.model_fields])} For an impairment, write it like noise.snr_db."
+                f"{suggest(key, [*own, *making, *Settings.model_fields])} An impairment is like noise.snr_db."
             ) from None
         if cls not in dict(chain):
             chain.append((cls, {}))

@@ -1,4 +1,4 @@
-"""The readings that a correct analyser gives. They come from closed forms and known samples, never from the verifier."""
+"""The readings that a correct analyser gives. From closed forms and known samples, never from the verifier."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ def expectation(
 ) -> Expectation:
     """Work out the readings for spoiled samples to which white noise of a given density is still to be added."""
     if signal is None or baseband is None:
-        note = "Readings depend on the signal and its method, so none are expected. Name the signal (--signal) to get them."
+        note = "Readings depend on the signal, so none are expected. Name the signal (--signal) to get them."
         return Expectation({}, notes=(note,))
     scene = Scene(
         signal,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inchannel.arrays import Complex, Ints, Real
+from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import phasor
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra.frame import SPACING_HZ
@@ -28,15 +28,17 @@ class Drift:
         return every.take(tones - tones[0], axis=1)
 
 
-def fit_clock(products: Complex, weights: Real, response: Complex, tones: Ints, times_s: Real) -> float:
+def fit_clock(ratios: Complex, present: Mask, tones: Ints, times_s: Real) -> float:
     """Return the least-squares clock error, once it is small, from how the phase slope across tones grows with time.
 
-    `products` are measured times conjugate ideal elements, `[symbol, tone]`, and `weights` the ideal powers. The
-    channel's `response` and each symbol's common phase are taken out first, so that neither can pass for a slope.
+    `ratios` are measured over ideal reference signals, `[symbol, tone]`. They lie on the same tones throughout, so
+    the channel can be taken out tone by tone; with data that hops, it would pass for a slope. Each symbol's common
+    phase is taken out too.
     """
-    levers = np.vander(tones, 3, increasing=True).astype(np.float32)
-    common, tilted = (products @ (levers[:, :2] * response.conj()[:, None]).astype(np.complex64)).astype(complex).T
-    total, first, second = (weights @ (levers * power(response)[:, None]).astype(np.float32)).astype(float).T
+    response = ratios.sum(axis=0, dtype=complex) / np.maximum(present.sum(axis=0), 1)
+    levers = np.vander(tones, 3, increasing=True)
+    common, tilted = (ratios @ (levers[:, :2] * response.conj()[:, None])).T
+    total, first, second = (present @ (levers * power(response)[:, None])).T
     total = np.maximum(total, 1e-30)
     # A symbol's slope is turn / weight. Both shrink with the symbol, so one that is not there counts for nothing.
     turn = (tilted * common.conj()).imag / total

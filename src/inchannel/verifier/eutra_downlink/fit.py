@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inchannel.arrays import Complex, Ints, Mask, Real
-from inchannel.dsp.fourier import strongest_delay, strongest_frequency
+from inchannel.dsp.fourier import cis, strongest_delay, strongest_frequency
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size, symbol_times_ts
@@ -159,18 +159,16 @@ def _one_pass(
     ratios, present = reference_ratios(centre, ideal)
     response = estimate_response(ratios, present, crs_tones(cell), cell.tones)
     ideal = settle_reference(centre, response, ideal, settings.reference == "decided")
-    values = ideal.values.reshape(rows.shape)
 
-    weights = power(values)
+    weights = power(ideal.values.reshape(rows.shape))
 
     correlations, offset = _correlate(samples, ideal, fft_size, windows.centre)
     frequency_hz = strongest_frequency(correlations, times_s)
-    clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
-    left_clock = (
-        fit_clock(rows * values.conj(), weights, response, cell.tones, times_s) if clock is None else clock - span.clock
-    )
     crs_times_s = times_s.reshape(centre.shape[:2])[counted_subframes(ideal)][:, crs_symbols(cell)].ravel()
-    ratios *= Drift(frequency_hz, left_clock).undo(crs_times_s, crs_tones(cell))
+    ratios *= cis(-frequency_hz * crs_times_s)[:, None]
+    clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
+    left_clock = fit_clock(ratios, present, crs_tones(cell), crs_times_s) if clock is None else clock - span.clock
+    ratios *= Drift(clock=left_clock).undo(crs_times_s, crs_tones(cell))
     channel = ratios.sum(axis=0) / present.sum(axis=0)
     # The correlation with the reference signals alone places the windows (F.3.2).
     delay_s = strongest_delay(channel, crs_tones(cell)) / SPACING_HZ
@@ -178,7 +176,11 @@ def _one_pass(
     centroid_hz = SPACING_HZ * (weights @ cell.tones.astype(np.float32)) / np.maximum(weights.sum(axis=1), 1e-30)
     correlations = correlations * np.exp(2j * np.pi * centroid_hz * (delay_s - left_clock * times_s))
     frequency_hz = strongest_frequency(correlations, times_s, frequency_hz)
-    left = Drift(_frequency_to_undo(frequency_hz, correlations, times_s, span, capture), left_clock, delay_s)
+    undone_hz = frequency_hz
+    if span.looped:
+        common = (rows * ideal.values.reshape(rows.shape).conj()) @ response.conj()
+        undone_hz = _frequency_of_loop(frequency_hz, common, times_s, span, capture)
+    left = Drift(undone_hz, left_clock, delay_s)
     turn = left.undo(times_s, cell.tones)
     rows *= turn
     total_hz = span.frequency_hz + frequency_hz
@@ -188,17 +190,15 @@ def _one_pass(
     return fit, float(np.sqrt(power(ratios - common[:, None] * channel * present).sum() / power(ratios).sum()))
 
 
-def _frequency_to_undo(fitted_hz: float, correlations: Complex, times_s: Real, span: Span, capture: Waveform) -> float:
+def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: Span, capture: Waveform) -> float:
     """Return the fitted frequency, or the nearest of whole cycles per loop if the phase then closes without a step.
 
     Such a file stands for an endless signal. A slope fitted to one period of its phase noise would make the EVM
-    depend on where the file happens to start.
+    depend on where the file happens to start. `common` is each symbol's gain.
     """
-    if not span.looped:
-        return fitted_hz
     whole_hz = round((span.frequency_hz + fitted_hz) * capture.duration_s) / capture.duration_s - span.frequency_hz
     order = np.argsort(times_s)
-    steady = (correlations * np.exp(-2j * np.pi * whole_hz * times_s))[order]
+    steady = (common * np.exp(-2j * np.pi * whole_hz * times_s))[order]
     steady = steady[np.abs(steady) > 1e-3 * np.abs(steady).max()]
     # Two symbols apart, since the one between may hold the seam. The steps at both ends cross it.
     steps = np.angle(steady * np.roll(steady, 2).conj())

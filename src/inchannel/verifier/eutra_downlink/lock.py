@@ -169,7 +169,7 @@ def _fit_reference_signals(
     steady = ratios * drift.undo(times_s, tones)
     response = steady.sum(axis=0)
     common = steady @ response.conj()
-    drift += Drift(strongest_frequency(common, times_s), fit_clock(steady, weights, response, tones, times_s))
+    drift += Drift(strongest_frequency(common, times_s), fit_clock(steady, weights > 0, tones, times_s))
     # Symbols in which the cell is silent, as in TDD, say nothing about its level or noise.
     sent = np.abs(common) > 0.25 * np.abs(common).max()
     steady, weights = (ratios * drift.undo(times_s, tones))[sent], weights[sent]

@@ -45,15 +45,15 @@ class Errors:
 
 
 def _clock_deviation(view: View, equaliser: MeanEqualiser, error_power: Real) -> float:
-    """Return the deviation of a least-squares clock estimate, with the known error counted like noise."""
-    weights = power(view.ideal) * power(equaliser.response / np.abs(equaliser.response).max())
+    """Return the deviation of a least-squares clock estimate from the CRS, with the known error counted like noise."""
+    pilots = (view.grid.elements.reshape(view.ideal.shape) == Element.CRS) & view.counted[:, None]
+    rows = pilots.any(axis=1)
+    weights = pilots[rows] * power(equaliser.response / np.abs(equaliser.response).max())
     tones = view.grid.cell.tones
-    levers = tones - (weights @ tones / np.maximum(weights.sum(axis=1), 1e-30))[:, None]
+    levers = tones - (weights @ tones / weights.sum(axis=1))[:, None]
     information = (weights * levers**2).sum(axis=1)
-    centred_s = view.times_s - information @ view.times_s / information.sum()
-    scatter = (weights**2 / np.maximum(power(view.ideal), 1e-30) * levers**2 * error_power / 2).sum(
-        axis=1
-    ) @ centred_s**2
+    centred_s = view.times_s[rows] - view.times_s[rows].mean()
+    scatter = ((weights * levers) ** 2 * error_power[rows] / 2).sum(axis=1) @ centred_s**2
     return float(np.sqrt(scatter) / (information @ centred_s**2) / (2 * np.pi * SPACING_HZ))
 
 

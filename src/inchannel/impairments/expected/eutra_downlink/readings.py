@@ -44,7 +44,9 @@ def expect(scene: Scene) -> Expectation:
         scene.frequency_hz + view.fitted_hz,
         math.hypot(view.frequency_deviation_hz, through_clock_hz),
         "injected, plus what the fit takes from the known phase",
-        rounding_hz + (abs(view.fitted_hz) + view.unsure_hz if view.unsure_hz else 0.0),
+        rounding_hz
+        + _nudge(errors) * view.wander_hz
+        + (abs(view.fitted_hz) + view.unsure_hz if view.unsure_hz else 0.0),
     )
     if settings.clock == "separate":
         rounding = rounding_hz / (model.channel.occupied_hz / 4)
@@ -102,12 +104,12 @@ def _curves(errors: Errors) -> dict[str, dict[str, tuple[float, ...]]]:
     equaliser = errors.equaliser
     frequency_mhz = errors.view.grid.cell.tones * SPACING_HZ / 1e6
     shown = np.linspace(0, len(frequency_mhz) - 1, _CURVE_POINTS).round().astype(int)
-    # Amplitude and phase share the variance. Taking out the mean and the line adds at most that of a whole-band average.
+    # Amplitude and phase share the variance. Removing the mean and the line adds at most two whole-band averages.
     deviation = np.sqrt(equaliser.variance / 2) + 2 * np.sqrt(
         equaliser.pilot_variance.mean() / 2 / equaliser.matrix.shape[1]
     )
     known = np.sqrt(power(errors.known["centre"][errors.view.counted]).mean(axis=0))
-    tolerance = COVERAGE * deviation + _nudge(errors) * (known + known.mean()) + 10 * ROUNDING
+    tolerance = COVERAGE * deviation + _nudge(errors) * (known + np.sqrt(np.mean(known**2))) + 10 * ROUNDING
     level = to_db(power(equaliser.response))
     phase = np.unwrap(np.angle(equaliser.response))
     line = np.polynomial.Polynomial.fit(frequency_mhz, phase, 1)

@@ -36,6 +36,8 @@ class View:
     unsure_hz: float
     """How much more or less than here a correct analyser may remove, by where its capture starts."""
     frequency_deviation_hz: float
+    wander_hz: float
+    """The deviation that the fit would have if the known scatter of the symbols' phases were noise."""
     noise: float
     """The final noise's power in each element."""
 
@@ -74,6 +76,9 @@ def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
     centred_s = times_s - weights @ times_s / weights.sum()
     spread = np.sqrt(scene.noise_per_hz * rate_hz / 2 * (np.add.reduceat(power(reference), starts) @ centred_s**2))
     deviation_hz = spread / (weights @ centred_s**2) / (2 * np.pi)
+    wander_hz = float(
+        np.angle(sums[sent] * sums.sum().conjugate()).std() / np.linalg.norm(centred_s[sent]) / (2 * np.pi)
+    )
     removed_hz, unsure_hz = _removed_hz(scene, sums, times_s, fitted_hz, length_s)
     turn = cis(-removed_hz * times_s)[:, None]
     windows = {
@@ -82,7 +87,20 @@ def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
     }
     overlap = 1 - (leads.low - leads.high) / size
     noise = scene.noise_per_hz * SPACING_HZ
-    return View(grid, block.grid, windows, overlap, counted, times_s, offset, fitted_hz, unsure_hz, deviation_hz, noise)
+    return View(
+        grid,
+        block.grid,
+        windows,
+        overlap,
+        counted,
+        times_s,
+        offset,
+        fitted_hz,
+        unsure_hz,
+        deviation_hz,
+        wander_hz,
+        noise,
+    )
 
 
 def _measured_subframes(scene: Scene, model: DownlinkSignal) -> Ints:
