@@ -1,23 +1,9 @@
 """The UE transmit modulation test (TS 36.101 annex F)."""
 
-from inchannel.definition import Definition
-from inchannel.errors import NoLockError
-from inchannel.results import Result
-from inchannel.verifier.common.request import Request
-from inchannel.waveform import Waveform
+from inchannel.settings import ANALYSER_CHOICES
+from inchannel.verifier.eutra_uplink.analysis import analyse, span_s
+from inchannel.verifier.eutra_uplink.options import Options
 
-CHOICES: frozenset[str] = frozenset()
+CHOICES = frozenset(ANALYSER_CHOICES)
 
-
-class Options(Definition):
-    """The settings that only this family has."""
-
-
-def span_s(request: Request) -> float:
-    """Return the longest stretch that the test needs."""
-    return 0.07
-
-
-def analyse(capture: Waveform, request: Request) -> Result:
-    """Refuse every capture."""
-    raise NoLockError("This version has no analyser for the E-UTRA uplink.")
+__all__ = ["CHOICES", "Options", "analyse", "span_s"]

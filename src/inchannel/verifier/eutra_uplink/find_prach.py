@@ -1,0 +1,198 @@
+"""Finding random-access preambles: their band, their bursts, and the root and shift of their sequence."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from inchannel.arrays import Complex, Real
+from inchannel.dsp.fourier import phasor, shift_frequency, strongest_frequency
+from inchannel.dsp.levels import power
+from inchannel.dsp.resample import resample, take
+from inchannel.phy.eutra.frame import SPACING_HZ, resource_blocks
+from inchannel.phy.eutra_uplink.prach import (
+    PRACH_RB,
+    PreambleFormat,
+    cyclic_shifts,
+    physical_roots,
+    prach_table,
+    preamble_format,
+    preamble_spectrum,
+    preamble_tones,
+    root_and_shift,
+)
+from inchannel.phy.ofdm import TS_PER_SECOND
+from inchannel.testmodels.eutra_uplink import Prach
+from inchannel.verifier.common.request import Request
+from inchannel.verifier.eutra_uplink.lock import place_in_channel
+from inchannel.verifier.eutra_uplink.symbols import Stream, coarse_spectrum, running_mean
+
+# The band of a preamble is searched at this rate.
+_RATE_HZ = 1.92e6
+_PER_TS = _RATE_HZ / TS_PER_SECOND
+_ENVELOPE = 48
+_LEAST_SHARE = 0.3
+_MOST_BURSTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Preambles:
+    """Preambles in a capture, which may differ in their sequence."""
+
+    number: int
+    """The format."""
+    found: dict[str, Any]
+    """The fields of the first."""
+    frequency_hz: float
+    body_s: Real
+    """When the sequence of each starts, to within a small part of a sample at the capture's rate."""
+    sequences: tuple[tuple[int, int], ...]
+    """The root and cyclic shift of each."""
+
+
+@dataclass(frozen=True)
+class _Burst:
+    lowest_hz: float
+    root: int
+    shift: int
+    body: float
+
+
+def _narrow(stream: Stream, reach: int) -> tuple[Complex, float] | None:
+    """Return the strongest six resource blocks at the search rate, and their centre."""
+    size = stream.size
+    if len(stream.samples) < size:
+        return None
+    bins = coarse_spectrum(stream.samples, size)
+    inside = np.where(np.abs(np.arange(size) - size // 2) <= reach, bins, 0)
+    sums = running_mean(inside, 70)
+    centre = (int(sums.argmax()) + 34.5 - size // 2) / size
+    return resample(
+        shift_frequency(stream.samples, -centre), stream.rate_hz, _RATE_HZ, periodic=False
+    ), centre * stream.rate_hz
+
+
+def _bursts(samples: Complex) -> list[tuple[int, int]]:
+    """Return the stretches in which something is sent."""
+    # A steady line, such as the leakage, is there between the bursts too.
+    envelope = running_mean(np.pad(power(samples), _ENVELOPE // 2), _ENVELOPE + 1)
+    inner = envelope[_ENVELOPE:-_ENVELOPE] if len(envelope) > 3 * _ENVELOPE else envelope
+    floor, top = np.quantile(inner, 0.02), np.quantile(inner[inner > 0.5 * inner.max()], 0.5)
+    on = envelope > ((floor + top) / 2 if floor < 0.4 * top else top / 4)
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2)
+    merged: list[tuple[int, int]] = []
+    for start, stop in edges.tolist():
+        if merged and start - merged[-1][1] < _ENVELOPE:
+            start = merged.pop()[0]
+        merged.append((start, stop))
+    return [(start, stop) for start, stop in merged if stop - start > 4 * _ENVELOPE]
+
+
+def _length(form: PreambleFormat) -> int:
+    return round((form.prefix_ts + form.sequence_ts) * _PER_TS)
+
+
+def _identify(samples: Complex, start: int, stop: int, form: PreambleFormat, stated: Prach | None) -> _Burst | None:
+    """Find the tones, the root, the shift and the timing of one burst."""
+    period, count = round(_RATE_HZ / form.spacing_hz), form.length
+    burst = samples[start:stop].astype(complex)
+    if len(burst) < period + 8:
+        return None
+    fraction = float(np.angle(np.vdot(burst[:-period], burst[period:]))) / (2 * np.pi)
+    opens = (start + stop - period) // 2
+    spectrum = np.fft.fftshift(scipy.fft.fft(samples[opens : opens + period] * phasor(-fraction / period, period)))
+    levels = power(spectrum)
+    levels = np.minimum(levels, 3 * np.quantile(levels, 0.8))
+    first = int(running_mean(levels, count).argmax())
+    tones = spectrum[first : first + count]
+    tones = tones * np.minimum(1, np.sqrt(levels[first : first + count] / (power(tones) + 1e-30)))
+    # From tone to tone the phase step grows by 2 pi / (u N), whatever the shift and the delay.
+    steps = power(scipy.fft.fft(tones[1:] * tones[:-1].conj(), count))
+    root = pow(int(steps[1:].argmax()) + 1, -1, count)
+    products = tones * preamble_spectrum(root, 0, count).conj()
+    peak = int(power(scipy.fft.ifft(products, 4 * count)).argmax()) / (4 * count)
+    delay = -strongest_frequency(products, np.arange(count), -peak)
+    gain = np.mean(products * phasor(delay, count))
+    if abs(gain) ** 2 < _LEAST_SHARE * power(tones).mean():
+        return None
+    # A cyclic shift is a delay of the sequence, so only the ends of the burst tell the two apart.
+    lowest = first - period // 2
+    model = np.zeros(period, complex)
+    model[(lowest + np.arange(count)) % period] = gain * preamble_spectrum(root, 0, count) * phasor(-delay, count)
+    length, prefix = _length(form), round(form.prefix_ts * _PER_TS)
+    origin = min(start, stop - length) - 2 * _ENVELOPE
+    times = np.arange(origin, max(stop, start + length) + 2 * _ENVELOPE)
+    ideal = scipy.fft.ifft(model)[(times - opens) % period] * np.exp(2j * np.pi * fraction * (times - opens) / period)
+    received = take(samples, origin, len(times), periodic=False)
+    recorded = (times >= 0) & (times < len(samples))
+    scores = length * running_mean((power(received) - power(received - ideal)) * recorded, length)
+    scores /= power(received - ideal)[start - origin : stop - origin].mean() + 0.02 * power(ideal).mean()
+    # Where the capture cuts a burst off, its place is open, and the middle of what is possible is the safest.
+    scores -= 1e-4 * np.abs(origin + np.arange(len(scores)) + (length - start - stop) / 2)
+    bodies = origin + prefix + np.arange(len(scores))
+    shifts = np.rint((bodies - opens - delay * period) * count / period).astype(int) % count
+    if stated is not None and stated.dimensions == form and stated.root_and_shift[0] == root:
+        scores += 40 * (shifts == stated.root_and_shift[1])
+    best = int(scores.argmax())
+    body = opens + (delay + shifts[best] / count) * period
+    body += period * round((bodies[best] - body) / period)
+    return _Burst((lowest + fraction) * form.spacing_hz, root, int(shifts[best]), float(body))
+
+
+def _sequence_fields(number: int, root: int, shift: int, stated: Prach | None) -> dict[str, Any]:
+    """Return fields that give a root and a shift: in the stated cell if it has that preamble."""
+    length = preamble_format(number).length
+    cell = stated if stated is not None and stated.format == number else Prach(name=f"PRACH-{number}")
+    for index in dict.fromkeys([cell.preamble_index, *range(64)]):
+        if root_and_shift(length, cell.logical_root, cell.n_cs, cell.restricted_set, index) == (root, shift):
+            return {"preamble_index": index}
+    logical_root = physical_roots(length).index(root)
+    steps = prach_table("shift_steps")["format_4" if number == 4 else "unrestricted"]
+    options = [(cell.n_cs, cell.restricted_set), *((n_cs, False) for n_cs in steps)]
+    for n_cs, restricted in options:
+        if shift in (shifts := cyclic_shifts(root, length, n_cs, restricted)[:64]):
+            fields = {"n_cs": n_cs, "restricted_set": restricted, "preamble_index": shifts.index(shift)}
+            return {"logical_root": logical_root} | fields
+    return {"logical_root": logical_root}
+
+
+def find_preambles(
+    stream: Stream, request: Request, reach: int, sample_rate_hz: float, spare_s: float = 0.0
+) -> Preambles | None:
+    """Return the preambles within `reach` subcarriers of the centre that start at least `spare_s` from both ends."""
+    narrowed = _narrow(stream, reach)
+    if narrowed is None:
+        return None
+    samples, centre_hz = narrowed
+    stated = request.signal if isinstance(request.signal, Prach) else None
+    spare = spare_s * _RATE_HZ
+    stretches = [each for each in _bursts(samples) if spare <= each[0] + _ENVELOPE < len(samples) - spare][
+        :_MOST_BURSTS
+    ]
+    if not stretches:
+        return None
+    longest = max(stop - start for start, stop in stretches)
+    misses = [abs(np.log(longest / _length(preamble_format(each)))) for each in range(5)]
+    number = stated.format if stated is not None and misses[stated.format] < 0.08 else int(np.argmin(misses))
+    if misses[number] > 0.15:
+        return None
+    form = preamble_format(number)
+    whole = [each for each in stretches if each[1] - each[0] > 0.9 * longest]
+    bursts = [burst for start, stop in whole if (burst := _identify(samples, start, stop, form, stated))]
+    if not bursts:
+        return None
+    lowest_hz = centre_hz + float(np.median([burst.lowest_hz for burst in bursts]))
+    guard_hz = int(preamble_tones(number, 0, 0)[0]) * form.spacing_hz
+    place = place_in_channel(round((lowest_hz - guard_hz) / SPACING_HZ), PRACH_RB, request, sample_rate_hz)
+    if place is None:
+        return None
+    found = {"bandwidth_mhz": place.bandwidth_mhz, "rb_offset": place.first_rb}
+    channel_rb = resource_blocks(place.bandwidth_mhz)
+    return Preambles(
+        number,
+        found | _sequence_fields(number, bursts[0].root, bursts[0].shift, stated),
+        lowest_hz - int(preamble_tones(number, channel_rb, place.first_rb)[0]) * form.spacing_hz,
+        np.array([burst.body for burst in bursts]) / _RATE_HZ,
+        tuple((burst.root, burst.shift) for burst in bursts),
+    )

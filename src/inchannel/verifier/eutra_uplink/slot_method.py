@@ -1,0 +1,181 @@
+"""The transmit modulation test of a PUSCH or PUCCH (TS 36.101 annex F)."""
+
+from functools import partial
+
+import numpy as np
+
+from inchannel.arrays import Ints, Real
+from inchannel.dsp.levels import mean_power, power, to_db
+from inchannel.phy.eutra.frame import SPACING_HZ
+from inchannel.phy.qam import BITS_PER_SYMBOL, peak_to_rms
+from inchannel.results import Measurement, Result, Verdict
+from inchannel.tables import Source
+from inchannel.testmodels.eutra_uplink import Pusch
+from inchannel.verifier.common.readings import holds, power_dbm, power_reading
+from inchannel.verifier.common.request import Request
+from inchannel.verifier.eutra_uplink import readings, traces
+from inchannel.verifier.eutra_uplink.delays import Line
+from inchannel.verifier.eutra_uplink.evm import average_dmrs_evm, average_evm
+from inchannel.verifier.eutra_uplink.identity import Identity, schedule_fields
+from inchannel.verifier.eutra_uplink.lock import Lock
+from inchannel.verifier.eutra_uplink.measured import Measured, measure_slots
+from inchannel.verifier.eutra_uplink.method import METHOD, SLOT_S, method_table, tested_windows
+from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
+from inchannel.verifier.eutra_uplink.selection import (
+    capture_fault,
+    follow,
+    may_loop,
+    seam_shows,
+    select,
+    sent_and_seen,
+)
+from inchannel.verifier.eutra_uplink.symbols import Stream
+from inchannel.verifier.ue import UeLimits
+from inchannel.waveform import Waveform
+
+_DECIDED = (
+    "The reference is the nearest constellation points, and the error is large enough to cross between them, so the "
+    "EVM reads too low."
+)
+
+
+def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Request) -> Result:
+    """Follow a lock through the capture, and measure the slots that are sent."""
+    settings, found = request.settings, dict(lock.found)
+    seen = follow(capture, stream, lock)
+    if seen is None:
+        return _unmeasured(capture, lock, request)
+    sent, shown = sent_and_seen(seen, request)
+    if not len(sent):
+        return _unmeasured(capture, lock, request)
+    found |= schedule_fields(set((sent % 10).tolist()), shown, request)
+    # What lies beyond the ends of the capture is taken to follow the schedule.
+    around = np.arange(seen.slots[0] - 4, seen.slots[-1] + 6)
+    neighbours = around[
+        np.where(np.isin(around, seen.slots), np.isin(around // 2, sent), np.isin(around // 2 % 10, found["subframes"]))
+    ]
+    for wraps in (may_loop(capture, seen, settings), False):
+        selection = select(capture, seen, sent, found["bandwidth_mhz"], settings, wraps)
+        if not len(selection.numbers):
+            return _unmeasured(capture, lock, request)
+        measured = measure_slots(capture, selection, neighbours, lock.name, found, request)
+        errors = np.maximum(measured.equalised.data["low"], measured.equalised.data["high"])
+        if not wraps or settings.loop or not seam_shows(selection, errors, capture):
+            break
+    levels = np.where(measured.layout.used, power(measured.layout.pick(measured.fit.centre)).mean(axis=2), np.nan)
+    fault = capture_fault(seen, sent, selection, errors, levels, found["duplex"] == "tdd")
+    jumped = "The timing jumps between slots, and each slot was measured at its own."
+    return _judge(measured, capture, request, fault).noted(*[jumped] * bool(seen.steps_s.any()))
+
+
+def _too_few(capture: Waveform, count: int, needed: int) -> str:
+    return (
+        f"{holds(capture)}, with {count} whole slot{'s' * (count != 1)} in which the UE sends; the test needs {needed}, "
+        f"which is {needed / 2:g} ms. Capture more, or pass --loop if the file repeats."
+    )
+
+
+def _unmeasured(capture: Waveform, lock: Lock, request: Request) -> Result:
+    identity = Identity.of(lock.name, lock.found, request)
+    reason = identity.reason or _too_few(capture, 0, method_table("averaging")["slots"])
+    return Result(identity.signal.fields(), inconclusive_reason=reason, method=METHOD)
+
+
+def _clock_and_frequencies(measured: Measured, request: Request) -> tuple[float | None, Real]:
+    """Return the clock error if it was fitted, and the carrier's frequency error in each slot."""
+    selection, fit, equalised = measured.selection, measured.fit, measured.equalised
+    timeline, tones = selection.timeline, fit.view.tones[measured.layout.columns] + 0.5
+    errors_hz = timeline.frequency_hz + fit.frequency_hz * (1 + timeline.clock)
+    if request.settings.clock != "separate" or len(selection.numbers) < 2:
+        return None, errors_hz
+    elements = tones.shape[1] * measured.layout.used.shape[1]
+    deviation = np.sqrt(equalised.data["centre"].mean() / (2 * elements * tones[0].var())) / (2 * np.pi)
+    line = Line.through(
+        selection.numbers * SLOT_S, (equalised.delays - fit.slots.late) / SPACING_HZ, deviation / SPACING_HZ
+    )
+    clock = (1 + timeline.clock) / (1 + line.slope) - 1
+    # A clock error moves an allocation that is off the centre, and that is not the carrier's doing.
+    left = clock * (abs(clock) > SIGNIFICANT * line.slope_deviation and len(selection.numbers) > 3) - timeline.clock
+    return clock, errors_hz - left * tones.mean(axis=1) * SPACING_HZ
+
+
+def _evm_readings(measured: Measured, rows: Ints, request: Request, limits: UeLimits) -> readings.Readings:
+    equalised, settings, modulation = measured.equalised, request.settings, measured.modulation
+    tested, needed = tested_windows(settings), method_table("averaging")["dmrs_slots"]
+    is_pusch = isinstance(measured.identity.signal, Pusch)
+    scale = 100 / (peak_to_rms(BITS_PER_SYMBOL[modulation]) if settings.normalisation == "peak" else 1)
+    by_window = {name: scale * average_evm(equalised.data, rows, (name,)) for name in equalised.data}
+    long_rows = measured.selection.period(needed)
+    dmrs = limits.judge_evm(
+        Measurement("EVM, DMRS", 100 * average_dmrs_evm(equalised, long_rows, tested), "%"), modulation
+    )
+    if len(long_rows) < needed:
+        dmrs = dmrs.not_judged(
+            f"The DMRS EVM is not judged: it needs {needed} slots in which the UE sends, and {len(long_rows)} were there."
+        )
+    label = f"PUSCH {modulation}" if is_pusch else "PUCCH"
+    return readings.evm_readings(by_window, tested, label, modulation, limits) | {"dmrs_evm_percent": dmrs}
+
+
+def _judge(measured: Measured, capture: Waveform, request: Request, fault: str | None) -> Result:
+    selection, fit, layout, identity = measured.selection, measured.fit, measured.layout, measured.identity
+    needed, options = method_table("averaging")["slots"], request.options
+    rows = selection.period(needed)
+    distinct = rows[: len(selection.numbers)]
+    on_power = mean_power(fit.slots.samples[: len(distinct)])
+    if measured.aggregate.others:
+        on_power = float(power(layout.pick(fit.centre))[distinct].sum(axis=2).mean(where=layout.used[distinct]))
+    kind = "aggregated" if measured.aggregate.contiguous else "eutra"
+    limits = UeLimits(kind, request.settings.limits, capture.carrier_hz, power_dbm(on_power, capture))
+    clock, errors_hz = _clock_and_frequencies(measured, request)
+    leakage = readings.leakage_ratios(fit, layout)
+    in_band = readings.InBand.of(fit, layout, distinct, measured.aggregate, measured.modulation, limits)
+    coefficients_db = -to_db(power(measured.equalised.gains[distinct]))
+    evm = _evm_readings(measured, rows, request, limits)
+    flatness = readings.flatness_readings(coefficients_db, fit.view.tones[layout.columns[distinct]], options, limits)
+    measurements = (
+        {name: evm[name] for name in ("evm_percent", "dmrs_evm_percent")}
+        | readings.frequency_readings(errors_hz[distinct], "slot", limits)
+        | ({} if clock is None else {"clock_error_ppm": Measurement("Clock error", clock * 1e6, "ppm")})
+        | readings.leakage_readings(leakage[distinct], "slot", limits)
+        | in_band.readings()
+        | flatness
+        | (measured.throughput.measurements if measured.throughput else {})
+        | power_reading("power", "Mean power", on_power, capture)
+        | evm
+    )
+    notes = [*identity.notes, *limits.notes, *in_band.notes]
+    if measured.aggregate.leakage_hz is None:
+        at_hz = fit.view.leakage_hz + request.settings.offset_hz
+        measurements["carrier_leakage_offset_hz"] = Measurement("Leakage, from the capture's centre", at_hz, "Hz")
+        notes.append(
+            "The carrier leakage is the strongest line in the aggregated band. Give leakage_hz if it is known."
+        )
+    if selection.repeats:
+        notes.append("The capture was measured as a loop, whose slots repeat to fill each average.")
+    elif request.settings.loop:
+        notes.append("The capture is not a whole number of subframes, so it is not a loop.")
+    if measured.doubtful:
+        notes.append(_DECIDED + " Give the payload, the RNTI and the cell." * (request.settings.reference == "known"))
+    if options.band is None and flatness["spectrum_flatness_db"].verdict == Verdict.FAIL:
+        notes.append(
+            "The flatness is held to the limit for the middle of a band. Near an edge, give band and --carrier."
+        )
+    short = _too_few(capture, len(rows), needed) if len(rows) < needed else None
+    first_s, last_s = selection.timeline.start_s(selection.numbers[distinct[[0, -1]]]).tolist()
+    return Result(
+        identity.signal.fields(),
+        measurements,
+        (*notes, *(measured.throughput.notes if measured.throughput else ())),
+        identity.reason or fault or short,
+        method=METHOD,
+        sources=(
+            *identity.signal.sources(),
+            Source.of("EVM window length", method_table("window")[identity.signal.cyclic_prefix]),
+            Source.of("Weighting of the equaliser's average", method_table("equaliser")),
+            *([Source.of("Operating bands", method_table("bands"))] if options.band else []),
+            *(measured.throughput.sources if measured.throughput else ()),
+        ),
+        capture={"start_s": first_s, "measured_s": last_s - first_s + SLOT_S, "looped": selection.repeats},
+        describe=partial(traces.describe_slots, measured, in_band, errors_hz, leakage, measurements, capture, request),
+    )
