@@ -43,7 +43,7 @@ def test_a_period_loops_without_a_seam(name, rate_hz):
 
 def test_a_channel_table_no_longer_needs_its_file(tmp_path):
     path = tmp_path / "table.yaml"
-    path.write_text(TABLE)
+    path.write_text(TABLE.replace("version: 1", 'version: "1"').replace("code: 5", 'code: "5"'), encoding="utf-16")
     signal = define("UTRA-DL", channels=str(path))
     path.unlink()
     assert [row.label for row in define(**signal.fields()).rows()] == ["P-CPICH C(256,0)", "DPCH C(32,5)"]

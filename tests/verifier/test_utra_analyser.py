@@ -174,6 +174,18 @@ def test_a_payload_that_is_ours_but_for_one_bit_is_not_taken_as_known():
     assert values(ic.verify(sent(composition.slots()), "TM6-4-4"))["evm_percent"] < 0.001
 
 
+def test_decisions_notice_the_pause_of_the_pich_under_noise():
+    capture = spoiled(ideal("TM1-64"), noise=0.22)
+    known, decided = (values(ic.verify(capture, "TM1-64", reference=each))["pcde_db"] for each in ("known", "decided"))
+    assert decided == pytest.approx(known, abs=0.5)
+
+
+def test_a_signal_that_starts_late_is_measured_from_there():
+    samples = np.concatenate([np.zeros(30000), spoiled(ideal("TM2"), ms=12).samples])
+    result = ic.verify(spoiled(ic.Waveform(samples, 7.68e6), noise=0.02), "TM2")
+    assert result.verdict == "pass" and values(result)["evm_percent"] == pytest.approx(2, rel=0.02)
+
+
 def test_decisions_read_low_and_say_so():
     capture = spoiled(ideal("TM6-30-8"), noise=0.15)
     known, decided = (ic.verify(capture, "TM6-30-8", reference=choice) for choice in ("known", "decided"))
@@ -254,14 +266,14 @@ def test_less_than_15_whole_slots_is_never_a_pass(how, keys):
     assert values(result)["evm_percent"] < 0.02
 
 
-@pytest.mark.parametrize("fault", ["gap", "slip"])
+@pytest.mark.parametrize("fault", ["gap", "blink", "slip"])
 def test_a_capture_fault_is_located(fault):
     samples = spoiled(ideal("TM1-16"), ms=11, noise=0.01).samples.copy()
-    if fault == "gap":
-        samples[46080:58000] = 0
+    if fault != "slip":
+        samples[47000 : 58000 if fault == "gap" else 47100] = 0
     else:
         samples = np.delete(samples, np.s_[46080:46180])
-    result = ic.verify(ic.Waveform(samples, 7.68e6), "TM1-16")
+    result = analyse("utra_fdd", ic.Waveform(samples, 7.68e6))
     assert result.verdict == "inconclusive" and "signal is lost" in result.inconclusive_reason
 
 

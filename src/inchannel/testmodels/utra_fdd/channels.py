@@ -102,7 +102,7 @@ def load_channels(value: Any) -> tuple[CodeChannel, ...]:
         raise FileError(
             f"{value} has {found}. A channel table needs just `format_version: {TABLE_FORMAT_VERSION}` and `channels`."
         )
-    if document["format_version"] != TABLE_FORMAT_VERSION:
+    if str(document["format_version"]) != str(TABLE_FORMAT_VERSION):
         raise FileError(
             f"{value} has format version {document['format_version']!r}, and this release reads version "
             f"{TABLE_FORMAT_VERSION}."

@@ -8,10 +8,12 @@ from pydantic import Field
 
 from inchannel.definition import Definition
 from inchannel.dsp.levels import mean_power
+from inchannel.errors import NoLockError
 from inchannel.results import Measurement, Result
 from inchannel.verifier.common.readings import holds, power_reading, too_short
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.utra import readings
+from inchannel.verifier.utra.chips import SEARCH_HZ
 from inchannel.verifier.utra.domain import code_domain
 from inchannel.verifier.utra.emission import emission
 from inchannel.verifier.utra.fit import Fit, energy
@@ -25,6 +27,7 @@ CHOICES = frozenset({"reference", "clock"})
 
 _UNOBSERVABLE_FIELDS = ("payload_seed", "backoff_db")
 _LOST_EVM = 0.5
+_GAP_CHIPS = 16
 _ABSENT = 0.1
 
 
@@ -37,11 +40,17 @@ class PowerOptions(Definition):
 def run_test(capture: Waveform, request: Request, sighting: Sighting, limits: Limits, method: str) -> Result:
     """Run the global in-channel test on a signal that was found."""
     framing = sighting.framing
+    if abs(sighting.lock.frequency_hz) > SEARCH_HZ:
+        raise NoLockError(
+            f"A UTRA carrier lies about {sighting.lock.frequency_hz / 1e3:.0f} kHz from the centre, and the analyser "
+            f"locks within {SEARCH_HZ / 1e3:g} kHz. Give that offset as offset_hz."
+        )
     short = too_short(capture, "UTRA", 10, 11)
     measured = measure(capture, sighting, request.settings)
     if measured is None:
         return Result({"name": request.signal.name} if request.named else {}, inconclusive_reason=short, method=method)
     identity, fit = measured
+    _require_early_start(fit)
     window = fit.received.window
     domain = code_domain(fit)
     sent = emission(capture, fit.received, identity.signal.channel.bandwidth_hz, limits)
@@ -93,10 +102,21 @@ def _cpich_readings(fit: Fit, request: Request, capture: Waveform, limits: Limit
     return {"cpich_power_error_db": absent}
 
 
+def _require_early_start(fit: Fit) -> None:
+    """Raise if the signal begins only after the first slots, so that a later stretch may be searched."""
+    powers = energy(fit.varied)
+    late = int(np.argmax(powers > powers.max() / 4))
+    if late and (fit.slot_evm[0] > _LOST_EVM or powers[0] < 1e-4 * powers.max()):
+        at_ms = fit.received.window.start_s[late] * 1e3
+        raise NoLockError(f"A UTRA signal is there only from about {at_ms:.1f} ms. Capture 11 ms after its start.")
+
+
 def _lost_slots(capture: Waveform, fit: Fit) -> str | None:
     """Locate a gap or a slip, which says nothing about the transmitter's modulation."""
-    powers = energy(fit.varied)
-    lost = (fit.slot_evm > max(_LOST_EVM, 3 * fit.slot_evm.min())) | (powers < 1e-4 * powers.max())
+    heard, meant = (energy(each.reshape(len(each), -1, _GAP_CHIPS)) for each in (fit.varied, fit.reference))
+    silent = (heard < 0.01 * meant) & (meant > meant.mean() / 4)
+    lost = silent.any(axis=1) | (heard.sum(axis=1) < 1e-4 * heard.sum(axis=1).max())
+    lost |= fit.slot_evm > max(_LOST_EVM, 3 * fit.slot_evm.min())
     if not lost.any():
         return None
     at_ms = fit.received.window.start_s[np.argmax(lost)] * 1e3

@@ -69,7 +69,8 @@ class Chips:
         products = self.values * self.repeated(pilot, first_chip).conj()
         sums = products[: len(products) // block * block].reshape(-1, block).sum(axis=1)
         # A pilot that comes in bursts has side peaks nearly as high as the true one, hence the fine grid.
-        return strongest_tone(sums, SEARCH_HZ * block / self.rate_hz, padding=16) * self.rate_hz / block
+        # The reach is wider than is accepted, or a carrier just beyond it would leave a side peak just within.
+        return strongest_tone(sums, 1.25 * SEARCH_HZ * block / self.rate_hz, padding=16) * self.rate_hz / block
 
 
 def fold(values: Complex, period: int) -> Complex:

@@ -62,10 +62,14 @@ def _gains(measured: Complex, symbols: Complex) -> Real:
     return _along(measured, symbols).sum(axis=1, keepdims=True) / (power(symbols).sum(axis=1, keepdims=True) + TINY)
 
 
+def _errors(measured: Complex, symbols: Complex) -> Real:
+    """Return the error energy of each channel in each slot, at its best gain."""
+    return power(measured - symbols * _gains(measured, symbols)).sum(axis=1, keepdims=True)
+
+
 def misfit(measured: Complex, symbols: Complex) -> Real:
     """Return the share of each channel's power that these symbols, at their best gains, leave unexplained."""
-    error = power(measured - symbols * _gains(measured, symbols))
-    return error.sum(axis=(0, 1)) / (power(measured).sum(axis=(0, 1)) + TINY)
+    return _errors(measured, symbols).sum(axis=(0, 1)) / (power(measured).sum(axis=(0, 1)) + TINY)
 
 
 def decide(measured: Complex, modulation: Modulation, turn: complex = 1) -> tuple[Complex, Real]:
@@ -80,15 +84,16 @@ def decide(measured: Complex, modulation: Modulation, turn: complex = 1) -> tupl
             gains = _gains(upright, points)
     else:
         points = nearest_points(upright, modulation)
-    error = misfit(upright, points)
+    error = _errors(upright, points)
     if modulation == "QPSK":
         on_power = np.sum(powers**2, axis=1, keepdims=True) / (powers.sum(axis=1, keepdims=True) + TINY)
         paused = points * (powers > on_power / 4)
-        paused_error = misfit(upright, paused)
-        # Pauses would always explain a little noise, so they must explain most of the error.
+        paused_error = _errors(upright, paused)
+        # Pauses would always explain a little noise, so they must explain most of a slot's error.
         pauses = paused_error < 0.4 * error
         points, error = np.where(pauses, paused, points), np.where(pauses, paused_error, error)
-    return (points * np.complex64(turn) if turn != 1 else points), error
+    share = error.sum(axis=(0, 1)) / (powers.sum(axis=(0, 1)) + TINY)
+    return (points * np.complex64(turn) if turn != 1 else points), share
 
 
 def _carries(measured: Complex, payload: Complex, decided_error: Real, modulation: Modulation) -> Mask:

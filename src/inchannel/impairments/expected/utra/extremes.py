@@ -7,7 +7,7 @@ from scipy.special import log_ndtr
 
 from inchannel.arrays import Real
 from inchannel.dsp.levels import to_db
-from inchannel.impairments.expected.statistics import COVERAGE
+from inchannel.impairments.expected.statistics import COVERAGE, ROUNDING
 from inchannel.truth import Expected
 
 
@@ -26,9 +26,9 @@ class Spread:
 
     def decibels(self, basis: str) -> Expected:
         """Expect a level. One that the slack could all but cancel has only an upper bound."""
-        if self.low < self.high / 4:
-            typical = max(self.middle, self.high / 10)
-            above_db = float(to_db((self.high / typical) ** 2))
+        if self.low <= self.high / 4:
+            typical = max(self.middle, self.high / 10, ROUNDING)
+            above_db = float(to_db((max(self.high, typical) / typical) ** 2))
             return Expected(value=float(to_db(typical**2)), tolerance=above_db, at_most=True, basis=basis)
         reach = max(self.high / self.middle, self.middle / self.low)
         return Expected(value=float(to_db(self.middle**2)), tolerance=float(to_db(reach**2)), basis=basis)

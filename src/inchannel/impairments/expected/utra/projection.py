@@ -12,7 +12,7 @@ import numpy as np
 from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.filters import root_raised_cosine
 from inchannel.dsp.fourier import cis, long_fft, long_ifft, smooth_length
-from inchannel.dsp.levels import power
+from inchannel.dsp.levels import mean_power, power
 from inchannel.impairments.expected.scene import Scene
 from inchannel.phy.utra.slots import Composition, Framing
 from inchannel.phy.utra.spreading import ROLL_OFF, ovsf_codes
@@ -38,14 +38,20 @@ class Slots:
 
 
 def measured_slots(scene: Scene, framing: Framing) -> Slots:
-    """Return the first slots that lie clear of the record's ends or, if a loop has too few of those, its first."""
+    """Return the first slots that lie clear of the signal's ends or, if a loop has too few of those, its first."""
     rate_hz = framing.chip_rate_hz * (1 + scene.clock_ppm * 1e-6)
-    before = math.ceil(scene.start_s * rate_hz / framing.period) + 1
-    periods = np.arange(-before, framing.measured_slots // len(framing.starts) + 2)
-    chips = np.add.outer(periods * framing.period, framing.starts).reshape(-1)
-    position, total = scene.start_s * rate_hz + chips, scene.duration_s * rate_hz
+    total = scene.duration_s * rate_hz
+    periods = np.arange(-math.ceil(scene.start_s * rate_hz / framing.period) - 1, total // framing.period + 2)
+    chips = np.add.outer(periods.astype(int) * framing.period, framing.starts).reshape(-1)
+    position = scene.start_s * rate_hz + chips
     chosen = (position >= _ANALYSER_MARGIN_CHIPS) & (position + framing.length + _ANALYSER_MARGIN_CHIPS < total)
     whole = abs(total - round(total / framing.period) * framing.period) < 0.2
+    if not scene.periodic and chosen.any():
+        # A delay puts silence before a record that does not loop. The signal then starts with a period.
+        edges = (np.add.outer(position[chosen], [0, framing.length]) * scene.sample_rate_hz / rate_hz).astype(int)
+        levels = np.array([mean_power(scene.samples[start:stop]) for start, stop in edges])
+        if late := int(np.argmax(levels > levels.max() / 4)):
+            chosen &= chips >= chips[chosen][late] // framing.period * framing.period + _ANALYSER_MARGIN_CHIPS
     looped = (
         bool(chosen.sum() < framing.measured_slots) and scene.periodic and whole and scene.settings.loop is not False
     )

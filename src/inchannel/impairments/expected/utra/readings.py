@@ -4,17 +4,16 @@ After the matched filter the noise is white from chip to chip, with the power th
 parameter of a slot's fit takes half a chip's worth of it out of the error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from inchannel.arrays import Complex, Real
-from inchannel.dsp.iq import imbalance_of
 from inchannel.dsp.levels import mean_power, power, to_db
 from inchannel.dsp.resample import take
 from inchannel.impairments.expected.scene import Expectation, Scene
-from inchannel.impairments.expected.statistics import ROUNDING, evm_percent, level_db, normal
+from inchannel.impairments.expected.statistics import evm_percent, imbalance, level_db, normal
 from inchannel.impairments.expected.utra.extremes import largest
 from inchannel.impairments.expected.utra.projection import Projection, Slots, measured_slots, project
 from inchannel.phy.utra.slots import Composition
@@ -108,12 +107,10 @@ def _stretches(products: Complex) -> Complex:
 def expect(scene: Scene) -> Expectation:
     """Return what the global in-channel test must read."""
     assert isinstance(scene.signal, UtraSignal)
-    composition = scene.signal.composition()
-    slots = measured_slots(scene, composition.framing)
-    if len(slots.index) < 2:
+    case = _solve(scene, scene.signal.composition())
+    if case is None:
         return Expectation({}, notes=("The waveform holds fewer than two whole slots, so no reading is expected.",))
-    case = _Case(scene, composition, slots, project(scene, composition, slots))
-    hidden = _hidden_by_decisions(case) if scene.settings.reference == "decided" else np.zeros(len(slots.index))
+    hidden = _hidden_by_decisions(case) if scene.settings.reference == "decided" else np.zeros(len(case.signal))
     readings = _evm(case, hidden) | _powers(case)
     if hidden.sum() > 2e-3 * (_energy(case.error).sum() + case.noise * case.error.size):
         note = "Wrong decisions hide part of the error, so only the EVM and the powers have expected values."
@@ -121,12 +118,38 @@ def expect(scene: Scene) -> Expectation:
     return Expectation(readings | _timebase(case) | _code_domain(case) | _modulator(case))
 
 
+def _solve(scene: Scene, composition: Composition) -> _Case | None:
+    """Fit the slots that the analyser will. It takes for a loop whatever has a loop's length and shows no seam."""
+    as_loop = replace(scene, periodic=True)
+    slots = measured_slots(as_loop, composition.framing)
+    if slots.looped:
+        case = _Case(as_loop, composition, slots, project(as_loop, composition, slots))
+        if scene.periodic or scene.settings.loop or _seam_is_hidden(case):
+            return case
+    slots = measured_slots(scene, composition.framing)
+    return _Case(scene, composition, slots, project(scene, composition, slots)) if len(slots.index) > 1 else None
+
+
+def _seam_is_hidden(case: _Case) -> bool:
+    """Tell whether the jump in timing and the burst of error at the seam are small beside the error elsewhere."""
+    scene, framing = case.scene, case.composition.framing
+    total = scene.duration_s * framing.chip_rate_hz * (1 + scene.clock_ppm * 1e-6)
+    jump = abs(total - round(total / framing.period) * framing.period)
+    position = np.add.outer(case.slots.start_s * framing.chip_rate_hz, np.arange(framing.length)).reshape(-1)
+    near = np.abs((position + total / 2) % total - total / 2) < 16
+    errors = power(case.error).reshape(-1)
+    # Among a thousand runs of 32 chips of noise, the strongest has about 1.7 times their mean power.
+    elsewhere = errors[~near][: np.count_nonzero(~near) // 32 * 32].reshape(-1, 32).sum(axis=1).max() + 55 * case.noise
+    quiet = errors[near].sum() + 32 * case.noise <= 2 * elsewhere + 1e-6 * mean_power(case.fit.reference)
+    return bool(quiet and 1.5 * jump <= 0.3 * case.evm.mean() + 1e-4)
+
+
 def _evm(case: _Case, hidden: Real) -> Readings:
     own, noise, dimensions = _energy(case.error), case.noise, case.kept * case.error.shape[1]
     error, signal = own + noise * dimensions - hidden, case.signal + hidden
     variance = noise**2 * dimensions + 2 * noise * own + (error / signal) ** 2 * 2 * noise * signal
-    # What decisions hide was simulated with other noise, and is known only as well as two such draws agree.
-    variance = variance + 4 * np.abs(hidden) * error / np.sqrt(dimensions)
+    # What decisions hide was simulated with other noise. In either draw a wrong one hides up to 6 chips' error.
+    variance = variance + 2 * 6 * np.abs(hidden) * error / dimensions
     slack = float(np.sqrt(np.mean((case.evm + case.evm_slack) ** 2)) - np.sqrt(np.mean(case.evm**2)))
     return {
         "evm_percent": evm_percent(error.sum() / signal.sum(), np.sqrt(variance.sum()) / signal.sum(), _FITTED, slack),
@@ -235,14 +258,7 @@ def _modulator(case: _Case) -> Readings:
         np.sqrt((case.noise + np.mean(case.slack**2 * case.signal) / case.error.shape[1]) / case.kept / total)
     )
     basis = "What the error of the noiseless samples holds of it."
-    gain_db, phase_deg = imbalance_of(image)
-    reach = np.sqrt(2) * scatter * (1 + 3 * abs(image)) + ROUNDING
-    return {
-        "carrier_leakage_dbc": level_db(offset, scatter, basis),
-        "iq_image_dbc": level_db(abs(image), scatter, basis),
-        "iq_gain_imbalance_db": normal(gain_db, 2 * _DB_PER_RATIO * reach, basis),
-        "iq_quadrature_error_deg": normal(phase_deg, float(np.degrees(reach)), basis),
-    }
+    return {"carrier_leakage_dbc": level_db(offset, scatter, basis)} | imbalance(image, scatter, basis)
 
 
 def _noisy_power(own: float, noise: float, count: float, basis: str, slack: float) -> Expected:
