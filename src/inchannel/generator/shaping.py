@@ -1,37 +1,42 @@
 """Confining an OFDM signal to its channel."""
 
-from inchannel.arrays import Complex
+import numpy as np
+
+from inchannel.arrays import Complex, Real
 from inchannel.dsp.filters import cosine_lowpass
-from inchannel.dsp.resample import is_whole, sample_at
+from inchannel.dsp.resample import is_whole, sample_at, take
 from inchannel.errors import UsageError
+from inchannel.generator.floor import corrected
 from inchannel.phy.baseband import OfdmBaseband
 from inchannel.phy.ofdm import TS_PER_SECOND
-from inchannel.testmodels import Channel
+from inchannel.testmodels import Channel, Signal
 
 _DEFAULT_OVERLAP_SAMPLES = 8
 
 
 def filtered(
-    baseband: OfdmBaseband, channel: Channel, rate_hz: float, duration_s: float
+    signal: Signal, baseband: OfdmBaseband, rate_hz: float, duration_s: float
 ) -> tuple[Complex, tuple[str, ...]]:
     """Filter cyclically: flat over the allocation, and zero from where the neighbour's measurement band begins.
 
-    The filter runs at the nominal rate whatever the output rate, so every rate samples one and the same signal.
+    The filter runs at twice the nominal rate whatever the output rate, so every rate samples one and the same signal.
     """
-    nominal_hz = channel.nominal_rate_hz
-    pass_hz = channel.occupied_hz / 2
-    wanted_stop_hz = min(channel.neighbour_edge_hz, nominal_hz / 2)
+    channel = signal.channel
+    inner_hz = 2 * channel.nominal_rate_hz
+    wanted_stop_hz = min(channel.neighbour_edge_hz, channel.nominal_rate_hz / 2)
     stop_hz = min(wanted_stop_hz, rate_hz / 2)
-    # A duration of whole periods needs one of them filtered. Any other is its own period.
-    cycle_s = baseband.period_s if is_whole(duration_s / baseband.period_s) else duration_s
-    samples = sample_at(
-        baseband.render(nominal_hz, round(cycle_s * nominal_hz)),
-        0.0,
-        nominal_hz / rate_hz,
-        round(duration_s * rate_hz),
-        periodic=True,
-        response=lambda frequency: cosine_lowpass(frequency * nominal_hz, pass_hz, stop_hz),
-    )
+
+    def response(frequency: Real) -> Real:
+        # A quarter cosine: it rings a fifth less at the window edges than a raised cosine.
+        return np.sqrt(cosine_lowpass(frequency * inner_hz, channel.occupied_hz / 2, stop_hz))
+
+    samples = baseband.render(inner_hz, round(baseband.period_s * inner_hz))
+    if floor := signal.evm_floor():
+        samples = corrected(samples, inner_hz, baseband.blocks[0], floor, response)
+    if not is_whole(duration_s / baseband.period_s):
+        # Such a duration is its own period.
+        samples = take(samples, 0, round(duration_s * inner_hz), periodic=True)
+    samples = sample_at(samples, 0.0, inner_hz / rate_hz, round(duration_s * rate_hz), periodic=True, response=response)
     if stop_hz == wanted_stop_hz:
         return samples, ()
     return samples, (

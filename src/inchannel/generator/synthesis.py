@@ -53,7 +53,7 @@ def synthesise(signal: Signal, baseband: Baseband, how: Synthesis) -> Waveform:
     elif how.shaping == "window":
         samples = windowed(baseband, channel, rate_hz, count, how.window_us)
     else:
-        samples, notes = filtered(baseband, channel, rate_hz, duration_s)
+        samples, notes = filtered(signal, baseband, rate_hz, duration_s)
     loops = is_whole(duration_s * rate_hz)
     if not loops:
         notes += (_seam_note(duration_s, frame_s, rate_hz),)

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from inchannel.arrays import Mask, Real
 from inchannel.definition import Definition
 from inchannel.phy.baseband import Baseband
 from inchannel.tables import Source
@@ -25,6 +26,19 @@ class Channel:
     """The default sample rate of a shaped signal: enough to show the first adjacent channels."""
     noise_bandwidth_hz: float
     """The band in which a signal-to-noise ratio is stated: the allocated subcarriers, or the chip rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class EvmFloor:
+    """The EVM that filter shaping may cause on the first OFDM block of a signal, and how that EVM is measured."""
+
+    evm: float
+    """As a ratio."""
+    window_leads: tuple[int, ...]
+    """How many samples at the nominal rate before each body the FFT windows open, at the edges and the centre."""
+    weights: Real
+    """One over the mean power of each element's constellation, `[symbol, tone]`."""
+    tested: Mask
 
 
 class Signal(Definition):
@@ -52,6 +66,10 @@ class Signal(Definition):
     @abstractmethod
     def sources(self) -> tuple[Source, ...]:
         """Name the tables behind the signal, with their standing."""
+
+    def evm_floor(self) -> EvmFloor | None:
+        """Return the floor that filter shaping must keep to, if one is promised."""
+        return None
 
     def facts(self) -> dict[str, str]:
         """Return the signal's table, row by row, for `inchannel list SIGNAL`."""

@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Field
 
 from inchannel.arrays import Ints
 from inchannel.phy.baseband import OfdmBaseband
-from inchannel.phy.eutra.cell import Cell
+from inchannel.phy.eutra.cell import Cell, Element
 from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, BandwidthMhz, nominal_fft_size, resource_blocks
 from inchannel.phy.eutra.grid import Grid
-from inchannel.testmodels.signal import Channel, Signal
+from inchannel.phy.eutra.windows import place_windows
+from inchannel.testmodels.signal import Channel, EvmFloor, Signal
 
 Duplex = Annotated[Literal["fdd", "tdd"], BeforeValidator(lambda text: str(text).lower())]
 
@@ -57,6 +58,16 @@ class DownlinkSignal(Signal):
             shaped_rate_hz=nominal_hz * (2 if nominal_hz >= bandwidth_hz + allocated_hz / 2 else 4),
             noise_bandwidth_hz=allocated_hz,
         )
+
+    def floor_of(self, evm: float, bits_per_symbol: int) -> EvmFloor:
+        """Return a floor on the EVM of the PDSCH with one modulation."""
+        grid = self.grid()
+        scale, bits = (np.repeat(each, 12, axis=1)[:, None, :] for each in (grid.scale, grid.bits_per_symbol))
+        shared = grid.elements == Element.PDSCH
+        rows = (-1, shared.shape[2])
+        weights = (1 / np.where(shared, scale, 1) ** 2).astype(np.float32).reshape(rows)
+        leads = place_windows(self.bandwidth_mhz, grid.cell.cyclic_prefix, nominal_fft_size(self.bandwidth_mhz))
+        return EvmFloor(evm, leads, weights, (shared & (bits == bits_per_symbol)).reshape(rows))
 
     def baseband(self) -> OfdmBaseband:
         """Build one period. At the rated level, every subcarrier has the power of a reference signal."""

@@ -13,6 +13,7 @@ from inchannel.phy.eutra.grid import Grid, Overhead, User, build_grid
 from inchannel.phy.qam import BITS_PER_SYMBOL, Modulation
 from inchannel.tables import Source, load_table
 from inchannel.testmodels.eutra_downlink.carrier import DownlinkSignal
+from inchannel.testmodels.signal import EvmFloor
 
 
 def model_tables() -> Any:
@@ -93,6 +94,10 @@ class EutraTestModel(DownlinkSignal):
     def grid(self, subframes: Ints | None = None) -> Grid:
         """Build the ideal grid of some subframes, by default of one period."""
         return build_grid(self.cell, self.overhead(), self.users(), self.subframes_or_period(subframes))
+
+    def evm_floor(self) -> EvmFloor:
+        """Return 0.4 %, or 0.25 % from 10 MHz up."""
+        return self.floor_of(0.0025 if self.bandwidth_mhz >= 10 else 0.004, BITS_PER_SYMBOL[self.tested_modulation])
 
     def summary(self) -> str:
         """Say what the model holds and what it is for."""
