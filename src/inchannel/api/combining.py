@@ -15,7 +15,7 @@ from inchannel.errors import FileError
 from inchannel.generator import Synthesis
 from inchannel.generator.carriers import FRAME_S, Carrier, add_carriers, arrange, period_of, rate_for
 from inchannel.truth import Truth
-from inchannel.userfiles import PathLike, read_yaml
+from inchannel.userfiles import PathLike, check_format_version, read_yaml
 from inchannel.waveform import Waveform
 
 CARRIERS_FORMAT_VERSION = 1
@@ -85,11 +85,5 @@ def _read(path: PathLike) -> dict[str, Any]:
     document = read_yaml(path)
     if not isinstance(document, dict):
         raise FileError(f"{path} does not describe carriers. It needs `format_version: 1` and a list `carriers`.")
-    stated = {str(key): value for key, value in document.items()}
-    version = stated.pop("format_version", CARRIERS_FORMAT_VERSION)
-    if str(version) != str(CARRIERS_FORMAT_VERSION):
-        raise FileError(
-            f"{path} has format version {repr(version)[:20]}, and this release reads version "
-            f"{CARRIERS_FORMAT_VERSION}. Upgrade inchannel."
-        )
-    return stated
+    check_format_version(document, CARRIERS_FORMAT_VERSION, path)
+    return {str(key): value for key, value in document.items() if key != "format_version"}

@@ -7,7 +7,6 @@ from inchannel.api.memory import require_memory
 from inchannel.definition import Definition
 from inchannel.errors import UsageError
 from inchannel.generator.crest import reduce_peaks
-from inchannel.testmodels import define
 from inchannel.waveform import Waveform
 
 
@@ -45,5 +44,10 @@ def restated(waveform: Waveform, change: str) -> Waveform:
     truth = waveform.truth
     if truth is None:
         return waveform
-    waveform = waveform.replace(truth=truth.replace(expected={}, curves={}, notes=(*truth.notes, change)))
-    return making.with_truth(waveform, define(**truth.signal)) if truth.signal and len(waveform) else waveform
+    notes = (*truth.notes, change)
+    waveform = waveform.replace(truth=truth.replace(expected={}, curves={}, notes=notes))
+    if truth.signal and len(waveform):
+        waveform = making.with_truth(waveform)
+        truth = waveform.truth or truth
+        waveform = waveform.replace(truth=truth.replace(notes=tuple(dict.fromkeys((*notes, *truth.notes)))))
+    return waveform

@@ -68,7 +68,7 @@ def generated(signal: Signal, how: Synthesis, crest_db: float | None, **making_k
         require_memory(work, period_s if frames is None else frames * frame_s, max(rate_hz, channel.nominal_rate_hz))
         keys = how.model_dump(exclude_none=True) | {"frames": frames} | making_keys
         if crest_db is None:
-            return making.generate(signal, **keys)
+            return making.generate(signal, **{"impairments": ()} | keys)
         impairments, ordered = keys.pop("impairments", ()), keys.pop("ordered", False)
         reduced = reduce_crest(making.generate(signal, **keys), crest_db)
         if not impaired:

@@ -9,6 +9,7 @@ from inchannel.api.memory import require_memory
 from inchannel.cli import writing
 from inchannel.cli.options import input_options, signal_options
 from inchannel.errors import UsageError
+from inchannel.testmodels import define
 
 
 @click.command("impair")
@@ -17,6 +18,7 @@ from inchannel.errors import UsageError
 @writing.impairment_options
 @click.option("--signal", metavar="SIGNAL", help="What the file holds, if it does not say; for the expected readings.")
 @signal_options
+@click.option("--loop/--no-loop", default=None, help="Whether the file is a seamless loop, if it does not say.")
 @input_options
 @writing.output_format_option
 @writing.output_rate_option
@@ -27,6 +29,7 @@ def command(
     spoiling: dict[str, Any],
     signal: str | None,
     fields: dict[str, Any],
+    loop: bool | None,
     reading: dict[str, Any],
     output_format: str | None,
     output_rate: float | None,
@@ -38,5 +41,7 @@ def command(
     recording, format, rate_hz = writing.open_input(file, output, reading, output_format, output_rate)
     require_memory("Impairing", recording.duration_s, rate_hz or recording.sample_rate_hz, "Use a shorter file.")
     clean = streams.converted(recording, rate_hz, None).gather()
-    spoiled = making.impair(clean, signal=signal, **spoiling, **fields)
+    if fields and signal is None:
+        raise UsageError(f"{next(iter(fields))} describes a signal. Name it with --signal, or leave that out.")
+    spoiled = making.impair(clean, signal=define(signal, **fields) if signal else None, loop=loop, **spoiling)
     writing.write_and_describe(output, streams.Stream.of(spoiled), format, levels)

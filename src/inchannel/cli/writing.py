@@ -15,6 +15,7 @@ from inchannel.errors import InchannelError
 from inchannel.formats import sidecar, table
 from inchannel.formats.source import rate_text
 from inchannel.generator.playback import SEAM_DB
+from inchannel.impairments import read_chain
 from inchannel.results import Measurement
 from inchannel.waveform import Waveform
 
@@ -74,9 +75,7 @@ def _expand(specs: Sequence[str]) -> list[Any]:
     chain: list[Any] = []
     for spec in specs:
         if is_yaml(spec) and ("=" not in spec or Path(spec).exists()):
-            from inchannel import impairments
-
-            chain += impairments.read_chain(spec)
+            chain += read_chain(spec)
         else:
             chain.append(spec)
     return chain

@@ -11,23 +11,23 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from inchannel.arrays import Complex, Ints, Mask, Real
-from inchannel.dsp.fourier import long_fft, long_ifft, shift_frequency, smooth_length
+from inchannel.arrays import Complex, Ints, Real
+from inchannel.dsp.fourier import shift_frequency, smooth_length
 from inchannel.dsp.levels import mean_power, power
 from inchannel.dsp.occupancy import block_powers, runs
 from inchannel.dsp.resample import take
 from inchannel.testmodels import Signal
+from inchannel.verifier.diagnosis.track import REACH, Track, track_segments
 from inchannel.waveform import Waveform
 
 # Where only the pilots are known, it takes the longer segment to hold enough of them.
 _SEGMENTS_S = (62.5e-6, 0.5e-3)
 _LEAST_DEGREES = 128
-_REACH = 64
-_MOST_SEARCHES = 6
 _MOST_IDEAL_SAMPLES = 2**23
+_FEWEST_SEGMENTS = 6
 _LEAST_STEP = 0.7
+_CONFIRM_S = 1e-3
 _CLEAR = 0.7
-_SILENT = 0.01
 _FAINT = 0.1
 
 
@@ -50,35 +50,39 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class _Track:
-    """For each segment, the position in the ideal signal less that in the capture; NaN where they do not match."""
-
-    size: int
-    lags: Real
-    coherence: Real
-    is_on: Mask
-
-
-@dataclass(frozen=True, eq=False)
 class _Timing:
-    """The matched segments and their lags, less a steady `drift` a segment. A step under `least` may be chance."""
+    """The segments that are wide enough to time, and their lags less a steady `drift` a segment."""
 
     at: Ints
     lags: Real
+    removed: Real
+    """What to add to a lag to get a position in the ideal signal again: the drift, and whole periods."""
     drift: float
     least: float
+    """A smaller step may be chance."""
 
     @classmethod
-    def of(cls, track: _Track, period: float) -> "_Timing | None":
-        at = np.flatnonzero(~np.isnan(track.lags))
-        if len(at) < 6:
+    def of(cls, track: Track, period: float) -> "_Timing | None":
+        matched = track.matched
+        if len(matched) < _FEWEST_SEGMENTS:
+            return None
+        at = matched[track.width[matched] >= 0.6 * np.percentile(track.width[matched], 85)]
+        if len(at) < _FEWEST_SEGMENTS:
             return None
         lags = np.unwrap(track.lags[at], period=period)
         steps, apart = lags[2:] - lags[:-2], at[2:] - at[:-2]
-        usual = np.abs(steps - np.percentile(steps / apart, 50, method="nearest") * apart) < 0.5
-        drift = float(steps[usual].sum() / apart[usual].sum())
-        scatter = float(np.percentile(np.abs(steps - drift * apart), 70))
-        return cls(at, lags - drift * at, drift, max(_LEAST_STEP, 6 * scatter))
+        off_trend = np.abs(steps - np.percentile(steps / apart, 50, method="nearest") * apart)
+        least = max(_LEAST_STEP, 6 * float(np.percentile(off_trend, 70)))
+        # The drift is the common slope of the stretches between steps.
+        stretch = np.r_[0, 0, np.cumsum(off_trend > least / 2)]
+        centred = at - (np.bincount(stretch, at) / np.maximum(np.bincount(stretch), 1))[stretch]
+        drift = float(centred @ lags / (centred @ centred))
+        level = lags - drift * at
+        removed = track.lags[at] - level
+        if len(at) < 0.8 * len(matched):
+            # In a sparse signal, a segment of two far-apart blocks can match a whole fringe off.
+            level = np.median(sliding_window_view(np.pad(level, 2, mode="reflect"), 5), axis=1)
+        return cls(at, level, removed, drift, least)
 
 
 def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
@@ -89,18 +93,18 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         return Course()
     samples = capture.samples / np.abs(capture.samples).max()
     samples = shift_frequency(samples - samples.mean(), -frequency_hz / rate_hz)
-    ideal = baseband.render(rate_hz, smooth_length(math.ceil(period) + len(samples) + 2 * _REACH))
+    ideal = baseband.render(rate_hz, smooth_length(math.ceil(period) + len(samples) + 2 * REACH))
     ideal = ideal / np.float32(math.sqrt(mean_power(ideal)))
     degrees_per_sample = signal.channel.noise_bandwidth_hz / rate_hz
     course = Course()
     for size in sorted({math.ceil(max(each * rate_hz, _LEAST_DEGREES / degrees_per_sample)) for each in _SEGMENTS_S}):
-        if len(samples) < 6 * size:
+        if len(samples) < _FEWEST_SEGMENTS * size:
             break
-        track = _track(samples, ideal, period, size, 4 / math.sqrt(size * degrees_per_sample))
+        track = track_segments(samples, ideal, period, size, 4 / math.sqrt(size * degrees_per_sample))
         timing = _Timing.of(track, period)
         if timing is None:
             continue
-        is_clear = _typical(track) > _CLEAR
+        is_clear = track.typical > _CLEAR
         slips = _slips(track, timing, samples, ideal, rate_hz)
         gaps, is_whole = _gaps(track, capture.samples, ideal, rate_hz, degrees_per_sample) if is_clear else ([], False)
         # Within a segment of a slip, it is not known what should have been there.
@@ -112,78 +116,60 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
     return course
 
 
-def _typical(track: _Track) -> float:
-    matched = track.coherence[~np.isnan(track.lags)]
-    return float(np.median(matched)) if len(matched) >= 3 else 0.0
-
-
-def _track(samples: Complex, ideal: Complex, period: float, size: int, by_chance: float) -> _Track:
-    """Match the longest unbroken piece first, then the longest of what is left, and so on."""
-    segments = samples[: len(samples) // size * size].reshape(-1, size)
-    energy = power(segments).sum(axis=1)
-    left = is_on = energy > _SILENT * np.percentile(energy, 95)
-    lags, coherence = np.full(len(segments), np.nan), np.zeros(len(segments))
-    ideal_spectrum = long_fft(ideal)
-    least = None
-    for _ in range(_MOST_SEARCHES):
-        chosen = np.flatnonzero(left)
-        if not len(chosen):
-            break
-        unmatched = take((segments * left[:, None]).reshape(-1), 0, len(ideal), periodic=False)
-        heights = np.abs(long_ifft(ideal_spectrum * long_fft(unmatched).conj()))
-        lag = _REACH + int(heights[_REACH : _REACH + math.ceil(period)].argmax())
-        near, fit = _match(segments[chosen], ideal, chosen * size + lag)
-        good = fit > (least or max(by_chance, 0.6 * np.sort(fit)[-3:].min()))
-        if not good.any():
-            break
-        # A later piece must match as well as the first: pilots that recur make weaker matches everywhere.
-        least = least or max(by_chance, 0.85 * float(np.median(fit[good])))
-        lags[chosen[good]], coherence[chosen[good]] = lag + near[good], fit[good]
-        left = is_on & np.isnan(lags)
-    return _Track(size, lags, coherence, is_on)
-
-
-def _match(segments: Complex, ideal: Complex, starts: Ints) -> tuple[Real, Real]:
-    """Return each segment's best lag within the reach, to a fraction of a sample, and the coherence there."""
-    size = segments.shape[1]
-    length = smooth_length(size + 2 * _REACH)
-    wanted = sliding_window_view(ideal, size + 2 * _REACH)[starts - _REACH]
-    cross = scipy.fft.fft(wanted, length) * scipy.fft.fft(segments, length).conj()
-    whole = np.abs(scipy.fft.ifft(cross)[:, : 2 * _REACH + 1]).argmax(axis=1)
-    fine = np.linspace(-0.75, 0.75, 25)
-    frequency = scipy.fft.fftfreq(length)
-    turned = cross * np.exp(2j * np.pi * np.outer(whole, frequency)).astype(np.complex64)
-    heights = np.abs(turned @ np.exp(2j * np.pi * np.outer(frequency, fine)).astype(np.complex64)) / length
-    under = sliding_window_view(wanted, size, axis=1)[np.arange(len(whole)), whole]
-    norms = np.sqrt(power(segments).sum(axis=1) * (power(under).sum(axis=1) + 1e-6 * size))
-    # The highest point at the end of the reach is only the flank of a peak beyond it.
-    is_peak = np.abs(whole - _REACH) < _REACH
-    return whole - _REACH + fine[heights.argmax(axis=1)], is_peak * heights.max(axis=1) / norms
-
-
-def _slips(track: _Track, timing: _Timing, samples: Complex, ideal: Complex, rate_hz: float) -> list[Fault]:
+def _slips(track: Track, timing: _Timing, samples: Complex, ideal: Complex, rate_hz: float) -> list[Fault]:
     """Find the steps in timing that are whole samples, and far larger than its scatter."""
     lags, found = timing.lags, []
     # A segment that holds a slip has a timing between those of its neighbours, so steps are taken across one.
-    for first, stop in runs(np.abs(lags[2:] - lags[:-2]) > timing.least).tolist():
-        step = lags[stop + 1] - lags[first]
-        if abs(step) > timing.least and abs(step - round(step)) < 0.3:
-            found.append((_change(samples, ideal, track, timing.at[first], timing.at[stop + 1]), round(step)))
-    # Echoes and group delay move the peak to and fro as the allocation changes; a fault goes one way.
-    short = [count for _, count in found if abs(count) <= _REACH or _typical(track) < _CLEAR]
-    if short and min(short) < 0 < max(short):
+    breaks = [(first, stop + 1) for first, stop in runs(np.abs(lags[2:] - lags[:-2]) > timing.least).tolist()]
+    most = math.ceil(_CONFIRM_S * rate_hz / track.size)
+    edges = [0, *(index for pair in breaks for index in pair), len(lags) - 1]
+    for number, (last, first) in enumerate(breaks):
+        before = np.arange(min(max(edges[2 * number], last + 1 - most), last), last + 1)
+        after = np.arange(first, max(min(edges[2 * number + 3], first + most - 1), first) + 1)
+        step = _step(track, timing, samples, ideal, before, after)
+        if abs(step) > _LEAST_STEP and abs(step - round(step)) < 0.25 and abs(step - lags[first] + lags[last]) < 1:
+            found.append((_change(samples, ideal, track, timing.at[last], timing.at[first]), round(step)))
+    # Pilots alone can match in the wrong place for a while.
+    if track.typical < _CLEAR and len({count > 0 for _, count in found}) > 1:
         return []
     return [
-        Fault(where / rate_hz, f"{_samples(abs(count), rate_hz)} {'dropped' if count > 0 else 'repeated or inserted'}")
+        Fault(
+            float(where / rate_hz),
+            f"{_samples(abs(count), rate_hz)} {'dropped' if count > 0 else 'repeated or inserted'}",
+        )
         for where, count in found
     ]
+
+
+def _step(track: Track, timing: _Timing, samples: Complex, ideal: Complex, before: Ints, after: Ints) -> float:
+    """Measure a step again, as the delay between the frequency responses on its two sides.
+
+    A segment's own lag also moves when its allocation does, through an echo or a filter's group delay. Comparing the
+    two sides frequency by frequency cancels that.
+    """
+    size = smooth_length(track.size + 2 * REACH)
+    frequency = scipy.fft.fftfreq(size)
+    responses = []
+    for side in (before, after):
+        at = timing.at[side]
+        lags = timing.removed[side] + timing.lags[side].mean()
+        whole = np.rint(lags).astype(int)
+        got = scipy.fft.fft(sliding_window_view(samples, track.size)[at * track.size], size)
+        wanted = np.stack([take(ideal, start, track.size, periodic=False) for start in at * track.size + whole])
+        cross = scipy.fft.fft(wanted, size) * got.conj() * np.exp(2j * np.pi * np.outer(lags - whole, frequency))
+        responses.append(cross)
+    # Each segment has a phase of its own, so pairs add by their power.
+    pairs = (responses[1][:, None, :] * responses[0][None, :, :].conj()).reshape(-1, size)
+    shifts = np.linspace(-3, 3, 121)
+    heights = power(pairs @ np.exp(2j * np.pi * np.outer(frequency, shifts))).sum(axis=0)
+    return float(timing.lags[after].mean() - timing.lags[before].mean() + shifts[heights.argmax()])
 
 
 def _samples(count: int, rate_hz: float) -> str:
     return "1 sample was" if count == 1 else f"{count} samples ({count / rate_hz * 1e6:.4g} µs) were"
 
 
-def _change(samples: Complex, ideal: Complex, track: _Track, before: int, after: int) -> int:
+def _change(samples: Complex, ideal: Complex, track: Track, before: int, after: int) -> int:
     """Return the sample from which the later segment's timing explains the capture better than the earlier one's."""
     start, stop = before * track.size, (after + 1) * track.size
     stretch = samples[start:stop]
@@ -199,12 +185,12 @@ def _change(samples: Complex, ideal: Complex, track: _Track, before: int, after:
 
 
 def _gaps(
-    track: _Track, samples: Complex, ideal: Complex, rate_hz: float, degrees_per_sample: float
+    track: Track, samples: Complex, ideal: Complex, rate_hz: float, degrees_per_sample: float
 ) -> tuple[list[Fault], bool]:
     """Find where the signal is missing in the middle of a transmission, and tell if it is missing nowhere at all."""
     size = math.ceil(8 / degrees_per_sample)
     got = block_powers(samples / np.abs(samples).max(), size)
-    matched = np.flatnonzero(~np.isnan(track.lags))
+    matched = track.matched
     segment_of = (np.arange(len(got)) + 0.5) * size / track.size - 0.5
     nearest = matched[np.rint(np.interp(segment_of, matched, np.arange(len(matched)))).astype(int)]
     starts = np.arange(len(got)) * size + np.rint(track.lags[nearest]).astype(int)
@@ -224,5 +210,5 @@ def _gaps(
         beside = np.r_[is_due[max(lost[0] - 6, 0) : start], is_due[stop : lost[-1] + 7]]
         if beside.any() and start > 0 and stop < len(got):
             length_us = (lost[-1] + 1 - lost[0]) * size / rate_hz * 1e6
-            gaps.append(Fault(lost[0] * size / rate_hz, f"the signal is missing for about {length_us:.4g} µs"))
+            gaps.append(Fault(float(lost[0] * size / rate_hz), f"the signal is missing for about {length_us:.4g} µs"))
     return gaps, is_whole
