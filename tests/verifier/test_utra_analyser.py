@@ -132,6 +132,23 @@ def test_a_power_step_adds_no_evm(symbol):
     assert sum(result.traces["channels"].columns["Power steps"]) == 2
 
 
+def test_power_control_on_every_dpch_adds_no_evm():
+    composition = define("TM1-64").composition()
+    common, dpch = composition.sets
+    offsets = np.array([row.timing_offset for row in define("TM1-64").rows() if row.type == "DPCH"])
+    # Each channel goes up and down by 1 dB at the start of its pilot field.
+    raised = (np.arange(300)[:, None] - 2 * offsets - 16) // 20 % 2
+    symbols = dpch.symbols * np.float32(10 ** (1 / 20)) ** raised.reshape(15, 20, 64).astype(np.float32)
+    result = ic.verify(sent(replace(composition, sets=(common, replace(dpch, symbols=symbols))).slots()), "TM1-64")
+    assert values(result)["evm_percent"] < 0.001
+
+
+def test_a_clipped_peak_is_no_power_step():
+    slots = define("TM6-30-8").composition().slots()
+    slots[5, -3] *= 0.2
+    assert not noted(ic.verify(sent(slots), "TM6-30-8"), "power steps")
+
+
 def test_a_step_of_the_whole_signal_is_no_power_control():
     slots = define("TM4-CPICH").composition().slots()
     slots[3, 1280:] *= 10 ** (1 / 20)

@@ -137,7 +137,7 @@ def _reference_notes(fit: Fit, request: Request) -> Iterator[str]:
     )
     if doubtful:
         yield f"The error on {doubtful} channels is too large for sure decisions, so EVM, PCDE and RCDE may read low."
-    if steps := sum(int(each.steps.sum()) for each in fit.channels):
+    if steps := fit.power_steps:
         yield f"A code's power steps within a slot {steps} times; each such slot has two gains for that code (E.3.7)."
     expected = fit.composition.unspread_gains
     if not fit.received.framing.bursts and expected.any():

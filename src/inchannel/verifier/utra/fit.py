@@ -71,6 +71,11 @@ class Fit:
         return self.received.lock.frequency_hz + self.alignment.frequency / (2 * np.pi) * self.received.grid_hz
 
     @property
+    def power_steps(self) -> int:
+        """How often a code needed two gains in a slot."""
+        return sum(int(each.steps.sum()) for each in self.channels)
+
+    @property
     def clock(self) -> float:
         """The relative error of the chip clock."""
         return self.received.clock(self.alignment.delay)
@@ -120,7 +125,7 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
     payloads = [each.symbols[index] if settings.reference == "known" else None for each in composition.sets]
     half = (framing.length - 1) / 2
     ramp = np.linspace(-1, 1, framing.length, dtype=np.float32)
-    gains = np.zeros(parts.shape[:2])
+    gains, chip_errors, steps = np.zeros(parts.shape[:2]), None, 0
     for attempt in range(_MOST_ROUNDS):
         chips, slope = received.sample(alignment.delay)
         if settings.clock == "separate":
@@ -136,7 +141,8 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
         coded[:, place] -= unspread
         descrambled = framing.data(coded) * descrambling
         channels = tuple(
-            fit_channels(each, descrambled, payload) for each, payload in zip(composition.sets, payloads, strict=True)
+            fit_channels(each, descrambled, payload, chip_errors)
+            for each, payload in zip(composition.sets, payloads, strict=True)
         )
         reference = framing.join(sum(each.channels.spread(each.fitted) for each in channels) * scrambling, unspread)
         change, gained = real_least_squares(parts, varied[:, place] - reference[:, place])
@@ -149,6 +155,8 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
         alignment = Alignment(
             alignment.phase + move[:, 0], alignment.frequency + move[:, 1] / half, alignment.delay + move[:, 2]
         )
-        if np.all(explained + gained <= 1e-4 * energy(error) + 1e-12 * energy(reference)):
+        settled = np.all(explained + gained <= 1e-4 * energy(error) + 1e-12 * energy(reference))
+        if attempt and settled and fit.power_steps == steps:
             break
+        chip_errors, steps = power(framing.data(error)), fit.power_steps
     return Fit(received, composition, alignment, fit.varied, fit.reference, fit.channels, gains)

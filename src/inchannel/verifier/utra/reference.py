@@ -108,9 +108,12 @@ def _carries(measured: Complex, payload: Complex, decided_error: Real, modulatio
     return fits | (correlates & (decided_error > 1.4 * DOUBTFUL_ERROR[modulation]))
 
 
-def _power_steps(measured: Complex, symbols: Complex, gains: Real, allowed: Mask) -> tuple[Real, Mask]:
-    """Give a channel two gains in each slot where its power clearly steps (E.3.7)."""
-    error = measured - symbols * gains
+def _power_steps(channels: CodeSet, error: Complex, symbols: Complex, gains: Real, chip_errors: Real) -> Real:
+    """Return what to add to the gains so that a channel has two in each slot where its power clearly steps (E.3.7).
+
+    A step must stand out from the channel's own error, and from what all codes suffer at that time: a clipped peak
+    in a slot's last symbol is no step.
+    """
     surplus = np.cumsum(_along(error, symbols), axis=1)[:, :-1]
     weight = np.cumsum(power(symbols), axis=1)
     before, after = np.maximum(weight[:, :-1], 1e-2), np.maximum(weight[:, -1:] - weight[:, :-1], 1e-2)
@@ -119,22 +122,33 @@ def _power_steps(measured: Complex, symbols: Complex, gains: Real, allowed: Mask
     surplus, before, after, explained = (
         np.take_along_axis(each, last, 1) for each in (surplus, before, after, explained)
     )
-    noise = (power(error).sum(axis=1, keepdims=True) - explained) / (2 * measured.shape[1] - 2)
-    steps = allowed & (explained > _STEP_OVER_NOISE * np.maximum(noise, noise.mean(axis=0)))
-    steps &= np.abs(surplus / before + surplus / after) > _SMALLEST_STEP * np.abs(gains)
-    if steps.any():
-        early = np.arange(measured.shape[1])[:, None] <= last
-        gains = gains + steps * np.where(early, surplus / before, -surplus / after)
-    return gains, steps[:, 0]
+    noise = (power(error).sum(axis=1, keepdims=True) - explained) / (2 * error.shape[1] - 2)
+    size = surplus / before + surplus / after
+    steps = channels.power_controlled & (explained > _STEP_OVER_NOISE * np.maximum(noise, noise.mean(axis=0)))
+    steps &= np.abs(size) > _SMALLEST_STEP * np.abs(gains)
+    if not steps.any():
+        return np.zeros_like(gains)
+    leverage = np.where(np.arange(error.shape[1])[:, None] <= last, 1 / before, -1 / after)
+    shared = chip_errors.reshape(*error.shape[:2], 1, -1).mean(axis=-1) / (2 * channels.spreading_factor)
+    steps &= size**2 > _STEP_OVER_NOISE * np.sum(shared * power(symbols) * leverage**2, axis=1, keepdims=True)
+    return steps * surplus * leverage
 
 
-def fit_channels(channels: CodeSet, descrambled: Complex, payload: Complex | None) -> ChannelFit:
-    """Fit a set's channels to descrambled chips, with the `payload` of their definition wherever they carry it."""
+def fit_channels(
+    channels: CodeSet, descrambled: Complex, payload: Complex | None, chip_errors: Real | None
+) -> ChannelFit:
+    """Fit a set's channels to descrambled chips, with the `payload` of their definition wherever they carry it.
+
+    Power steps are looked for once there are `chip_errors`, the error power of each chip in an earlier fit.
+    """
     measured = channels.despread(descrambled)
     symbols, error = decide(measured, channels.modulation, channels.turn)
     known = np.zeros(len(channels.codes), bool)
     if payload is not None:
         known = _carries(measured, payload, error, channels.modulation)
         symbols = np.where(known, payload, symbols)
-    gains, steps = _power_steps(measured, symbols, _gains(measured, symbols), channels.power_controlled)
-    return ChannelFit(channels, measured, symbols, gains, known, steps)
+    gains = _gains(measured, symbols)
+    change = np.zeros_like(gains)
+    if chip_errors is not None and channels.power_controlled.any():
+        change = _power_steps(channels, measured - symbols * gains, symbols, gains, chip_errors)
+    return ChannelFit(channels, measured, symbols, gains + change, known, change.any(axis=1))
