@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ from pydantic import Field
 
 from inchannel.api.measuring import order_for
 from inchannel.definition import Definition, Hz
-from inchannel.errors import FileError, UsageError, suggest
+from inchannel.errors import FileError, UsageError
 from inchannel.formats import Recording, open_recording
-from inchannel.userfiles import PathLike, read_yaml
+from inchannel.userfiles import PathLike, check_format_version, read_yaml
 
 LIST_FORMAT_VERSION = 1
 LIST_SUFFIXES = (".yaml", ".yml")
@@ -30,7 +31,7 @@ class _Entry(Definition):
 
 
 class _List(Definition):
-    format_version: int
+    format_version: int = LIST_FORMAT_VERSION
     defaults: dict[str, Any] | None = None
     captures: list[Any] = Field(min_length=1)
 
@@ -53,14 +54,13 @@ class Capture:
         keys = {key: value for key, value in given.items() if key not in _Entry.model_fields and value is not None}
         if "name" in keys:
             raise UsageError("Unknown key 'name'. Use signal for the signal's name, or label for the capture's.")
-        for key in keys:
-            # The verifier knows neither these keys nor their misspellings.
-            if len(key) > 5 and (near := [own for own in _Entry.model_fields if own.startswith(key)]):
-                raise UsageError(f"Unknown key {key!r}. Did you mean {near[0]}?")
         if "file" not in given:
-            raise UsageError(f"file is missing.{suggest('file', keys).replace('Did you mean', 'Is it')} Give its name.")
+            raise UsageError("file is missing. Give the name of the waveform file under that key.")
         entry = _Entry(**{key: value for key, value in given.items() if key in _Entry.model_fields})
-        order_for(entry.signal, keys)
+        try:
+            order_for(entry.signal, keys)
+        except UsageError as error:
+            raise UsageError(_nearer_key(keys, str(error))) from None
         reading = entry.model_dump(exclude={"file", "label", "signal"}, exclude_none=True)
         return cls(entry.file, str(entry.file if entry.label is None else entry.label), entry.signal, reading, keys)
 
@@ -69,15 +69,22 @@ class Capture:
         return open_recording(self.file, **self.reading)
 
 
+def _nearer_key(keys: Mapping[str, Any], message: str) -> str:
+    """The verifier does not know the keys that open a file, so it cannot suggest them for a misspelt one."""
+    for key in keys:
+        near = get_close_matches(key, _Entry.model_fields, n=1, cutoff=0.75)
+        if near and f"Unknown key {key!r}" in message:
+            return f"Unknown key {key!r}. Did you mean {near[0]}?"
+    return message
+
+
 def read_list(path: PathLike, given: Mapping[str, Any]) -> list[Capture]:
     """Read a YAML list of captures. A capture's own keys win over `given`, and those over the list's defaults."""
     document = read_yaml(path)
     if not isinstance(document, dict):
         raise FileError(f"{path} is not a list of captures. It needs the keys format_version and captures.")
+    check_format_version(document, LIST_FORMAT_VERSION, path)
     try:
-        version = document.get("format_version", LIST_FORMAT_VERSION)
-        if str(version) not in (str(LIST_FORMAT_VERSION), str(float(LIST_FORMAT_VERSION))):
-            raise UsageError(f"format_version is {version!r}, and this release reads {LIST_FORMAT_VERSION}.")
         listed = _List(**{str(key): value for key, value in document.items()})
     except UsageError as error:
         raise FileError(f"{path}: {error}") from None

@@ -72,7 +72,12 @@ def command(
     captures = [capture for name in files for capture in _captures(name, given)]
     read = {*files, *(each.file for each in captures), truth_file}
     check_outputs(outputs, [path for name in read if name for path in _with_companions(name)], about.get("template"))
-    wishes = Wishes("report" in outputs or "json" in outputs, "report" in outputs, explain, all_frames)
+    wishes = Wishes(
+        fingerprint="report" in outputs or "json" in outputs,
+        traces="report" in outputs or truth is not None,
+        explain=explain,
+        all_frames=all_frames,
+    )
     outcome: Judged
     unreadable = False
     if not single:

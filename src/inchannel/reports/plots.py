@@ -87,6 +87,8 @@ def _draw_plot(axes: Any, plot: Plot) -> None:
         axes.yaxis.set_major_formatter(lambda value, _: _decade(value))
     else:
         _settle_range(axes, plot)
+    if all(each.style == "points" for each in plot.series if each.style != "limit"):
+        axes.margins(x=0.03)
     axes.locator_params(axis="x", nbins=7, integer=all(_whole(each.x) for each in plot.series))
     axes.set(xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
     axes.grid(True)
@@ -98,7 +100,9 @@ def _draw_plot(axes: Any, plot: Plot) -> None:
         columns = min(len(handles), max(1, 72 // (max(map(len, named)) + 5)))
         rows = -(-len(handles) // columns)
         axes.set_position((0.125, 0.16, 0.855, max(0.4, 0.745 - 0.062 * (rows - 1))))
-        axes.legend(handles.values(), handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
+        legend = axes.legend(handles.values(), handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
+        for line in legend.get_lines():
+            line.set(linewidth=1.5, markersize=4)
 
 
 def _whole(values: Real) -> bool:
@@ -128,7 +132,7 @@ def _settle_range(axes: Any, plot: Plot) -> None:
 def _draw_series(axes: Any, series: Series, colour: str, log_y: bool) -> None:
     x, y = np.asarray(series.x, float), np.asarray(series.y, float)
     y = np.where(np.isfinite(y) & ((y > 0) | (not log_y)), y, np.nan)
-    style = {"color": colour, "label": printable(series.label)}
+    style: dict[str, Any] = {"color": colour, "label": printable(series.label)}
     dense = len(x) > _MOST_VECTOR_MARKS
     if series.style == "bars" and np.isfinite(y).any():
         _draw_bars(axes, x, y, style | {"rasterized": dense})
@@ -137,6 +141,8 @@ def _draw_series(axes: Any, series: Series, colour: str, log_y: bool) -> None:
     else:
         x, y = _envelope(x, y)
         width = 0.7 if len(x) > 300 else 1.2
+        # Of two curves the first is the subject, and the second its reference.
+        style["zorder"] = 2.1 if colour == _COLOURS[0] else 2
         shape = {"linestyle": "--" if series.style == "limit" else "-", "linewidth": width}
         axes.plot(x, y, drawstyle="steps-mid" if series.style == "steps" else "default", **shape, **style)
         # A value between two gaps has no line to show it.
@@ -189,11 +195,11 @@ def _draw_constellation(axes: Any, trace: Constellation) -> None:
     rails = np.abs(np.concatenate([measured.real, measured.imag, [0.0]]))
     corner = np.abs(np.concatenate([ideal.real, ideal.imag, [0.0]])).max()
     reach = max(1.25 * corner, 1.05 * float(np.quantile(rails, 0.9995))) or 1.0
-    size = 1.1 if len(measured) > 4000 else 2.0
+    size = 1.3 if len(measured) > 4000 else 2.2
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
     if len(ideal) <= _MOST_VECTOR_MARKS + 6:
-        cross = 7 if len(ideal) <= 16 else 4.5 if len(ideal) <= 64 else 2.5
-        axes.plot(ideal.real, ideal.imag, "+", color=_COLOURS[1], markersize=cross, markeredgewidth=0.5, zorder=3)
+        cross = 9 if len(ideal) <= 16 else 6 if len(ideal) <= 64 else 3
+        axes.plot(ideal.real, ideal.imag, "+", color=_COLOURS[1], markersize=cross, markeredgewidth=0.5)
     axes.plot(measured.real, measured.imag, "o", color=_COLOURS[0], **dots)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     axes.locator_params(nbins=3, steps=[1, 2, 5, 10])

@@ -8,6 +8,7 @@ from inchannel.reports import capture, wording
 from inchannel.reports.junit import Case, Suite
 from inchannel.results import Verdict
 from inchannel.selftest.outcome import Check
+from inchannel.selftest.running import injected
 from inchannel.truth import Truth
 
 TEMPLATE = "truth.html"
@@ -41,9 +42,9 @@ class TruthTest:
         return f"The capture agrees with the truth: {wording.count_of(len(self.checks), 'reading')} within tolerance."
 
     @property
-    def injected(self) -> list[str]:
+    def injected(self) -> tuple[str, ...]:
         """The impairments, in the order applied."""
-        return [wording.pairs_text(each) for each in self.truth.impairments]
+        return injected(self.truth)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the stored form: that of the result, with the comparison under `truth`."""

@@ -21,7 +21,7 @@ CAUSES = {
 }
 """The label of each cause of EVM, and where to look for it."""
 
-_DECIMALS = {"%": 3, "ppm": 3, "deg": 3, "MHz": 3}
+_DECIMALS = {"%": 3, "points": 3, "ppm": 3, "deg": 3, "MHz": 3}
 _SIGNS = {"max": "≤ ", "min": "≥ ", "abs": "±", None: ""}
 # What XML cannot hold, which includes the undecodable bytes of a file's name.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -57,8 +57,11 @@ def margin_text(reading: Measurement) -> str:
     """Write how far inside its limit a reading lies."""
     if reading.margin is None:
         return ""
-    unit = "dB" if reading.unit.startswith("dB") else reading.unit
-    return quantity(reading.margin, unit, signed=True).replace("%", "points")
+    return quantity(reading.margin, _difference_unit(reading.unit), signed=True)
+
+
+def _difference_unit(unit: str) -> str:
+    return "dB" if unit.startswith("dB") else "points" if unit == "%" else unit
 
 
 def reading_text(reading: Measurement) -> str:
@@ -70,9 +73,8 @@ def reading_text(reading: Measurement) -> str:
 def check_cells(check: Check) -> tuple[str, str, str]:
     """Write the expected value, the measured one and the tolerance, finely enough to show that tolerance."""
     decimals = min(6, max(0, 1 - math.floor(math.log10(check.tolerance)))) if 0 < check.tolerance < math.inf else None
-    expected, measured, tolerance = (
-        quantity(each, check.unit, decimals) for each in (check.expected, check.measured, check.tolerance)
-    )
+    expected, measured = (quantity(each, check.unit, decimals) for each in (check.expected, check.measured))
+    tolerance = quantity(check.tolerance, _difference_unit(check.unit), decimals)
     return (f"≤ {expected}", measured, f"+{tolerance}") if check.at_most else (expected, measured, f"±{tolerance}")
 
 
@@ -138,8 +140,11 @@ def periods_text(examined: Examination) -> str:
     if not periods:
         return ""
     tally = tally_text(each.verdict for each in periods)
+    length_s = facts["samples"] / facts["sample_rate_hz"]
+    end_s = min(length_s, periods[-1].start_s + facts.get("period_s", length_s))
+    covered = f"from {max(periods[0].start_s, 0) * 1e3:.2f} to {end_s * 1e3:.2f} of {length_s * 1e3:.2f} ms"
     return (
-        f"{count_of(len(periods), 'period')}: {tally}. The readings are those of the worst, period "
+        f"{count_of(len(periods), 'period')}, {covered}: {tally}. The readings are those of the worst, period "
         f"{facts.get('period', 1)} at {max(facts['start_s'], 0) * 1e3:.3f} ms."
     )
 
