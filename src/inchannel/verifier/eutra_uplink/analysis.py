@@ -1,9 +1,11 @@
 """Finding out which uplink channel a capture holds, and sending it to its test."""
 
 import math
+from functools import cache, partial
 
 from inchannel.errors import NoLockError
 from inchannel.phy.eutra.frame import RB_HZ, resource_blocks
+from inchannel.phy.eutra_uplink.prach import PRACH_RB
 from inchannel.results import Result
 from inchannel.testmodels.eutra_uplink import Prach, Pucch, Pusch, Srs
 from inchannel.verifier.common.readings import holds
@@ -18,6 +20,7 @@ from inchannel.waveform import Waveform
 
 _SHORTEST_S = 1.4e-4
 _NARROWEST_HZ = 6 * RB_HZ
+_PLAIN_PREFIX = 0.95
 # Frames to allow for when the schedule is not given: enough for the DMRS EVM of TDD configuration 1.
 _FRAMES_UNSCHEDULED = 15
 
@@ -36,7 +39,7 @@ def span_s(request: Request) -> float:
 
 
 def analyse(capture: Waveform, request: Request) -> Result:
-    """Find a PUSCH, a PUCCH or preambles, whichever was named first, and measure it."""
+    """Find a PUSCH, a PUCCH or preambles, and measure it."""
     signal = request.signal
     if request.named and isinstance(signal, Srs):
         reason = (
@@ -50,13 +53,9 @@ def analyse(capture: Waveform, request: Request) -> Result:
         raise NoLockError(
             f"{holds(capture)}, which cannot hold an uplink {needed_hz / 1e6:g} MHz wide. Check --sample-rate."
         )
-    if capture.duration_s >= _SHORTEST_S:
-        stream = Stream.of(capture)
-        reach = 6 * channel_rb + MOST_WHOLE_OFFSET if channel_rb else WIDEST_TONE
-        tests = (run_prach_test, _test_slots) if isinstance(signal, Prach) else (_test_slots, run_prach_test)
-        for test in tests:
-            if (result := test(capture, stream, request, reach)) is not None:
-                return result
+    reach = 6 * channel_rb + MOST_WHOLE_OFFSET if channel_rb else WIDEST_TONE
+    if capture.duration_s >= _SHORTEST_S and (result := _run_test(capture, request, reach)):
+        return result
     wanted = signal.name if request.named else "PUSCH, PUCCH or PRACH"
     raise NoLockError(
         f"{holds(capture)}, and no {wanted} was found in it (a test needs 10 ms or more). Check --sample-rate, "
@@ -64,13 +63,18 @@ def analyse(capture: Waveform, request: Request) -> Result:
     )
 
 
-def _test_slots(capture: Waveform, stream: Stream, request: Request, reach: int) -> Result | None:
-    likely = getattr(request.signal, "cyclic_prefix", "normal")
-    symbols = find_symbols(stream, reach, likely)
-    if symbols is None:
-        return None
+def _run_test(capture: Waveform, request: Request, reach: int) -> Result | None:
+    """Run the test of whatever is found within `reach` subcarriers of the centre."""
+    stream, rate_hz = Stream.of(capture), capture.sample_rate_hz
+    preambles = cache(partial(run_prach_test, capture, stream, request, reach))
+    if isinstance(request.signal, Prach) and preambles():
+        return preambles()
+    symbols = find_symbols(stream, reach, getattr(request.signal, "cyclic_prefix", "normal"))
     # Every symbol of a PUCCH could pass for the DMRS of a narrow PUSCH, so it is looked for first.
-    for find in (find_pucch, find_pusch):
-        if (lock := find(symbols, request, reach, capture.sample_rate_hz)) is not None:
-            return run_slot_test(capture, stream, lock, request)
-    return None
+    lock = symbols and (find_pucch(symbols, request, reach, rate_hz) or find_pusch(symbols, request, reach, rate_hz))
+    if symbols is None or lock is None:
+        return preambles()
+    # So could a slice of a preamble, which is a chirp too, but has no prefix at this spacing.
+    if lock.found.get("n_rb", math.inf) <= PRACH_RB + 2 and symbols.likeness < _PLAIN_PREFIX and preambles():
+        return preambles()
+    return run_slot_test(capture, stream, lock, request)

@@ -48,16 +48,28 @@ def doubtful_share(symbols: Complex, decided: Complex, bits_per_symbol: int) -> 
 
 
 def decide_pucch(despread: Complex, resource: PucchResource) -> Complex:
-    """Return the d(n) as `[slot, symbol]`, from each symbol's correlation with the PUCCH that has every d(n) at 1."""
-    points = np.array(ACK_POINTS[ACK_BITS[resource.format]], np.complex64)
-    pilots, data = resource.dmrs_symbols, resource.data_symbols
-    carrying = data if resource.spread else pilots[1:]
-    known = [each for each in pilots if each not in carrying]
+    """Return the d(n) as `[slot, symbol]`, from each symbol's correlation with the PUCCH that has every d(n) at 1.
+
+    Two HARQ bits are allowed for whatever the format, whose points include those of fewer bits.
+    """
+    points = np.array(ACK_POINTS[2], np.complex64)
+    carrying = _harq_symbols(resource)
+    known = [each for each in resource.dmrs_symbols if each not in carrying]
     turned = despread * despread[:, known].sum(axis=1, keepdims=True).conj()
     decided = np.ones(despread.shape, np.complex64)
-    decided[:, carrying] = points[
-        (turned[:, carrying].sum(axis=1, keepdims=True) * points.conj()).real.argmax(axis=1), None
-    ]
+    nearest = (turned[:, carrying].sum(axis=1, keepdims=True) * points.conj()).real.argmax(axis=1)
+    decided[:, carrying] = points[nearest, None]
     if not resource.spread:
-        decided[:, data] = nearest_points(turned[:, data], 2)
+        decided[:, resource.data_symbols] = nearest_points(turned[:, resource.data_symbols], 2)
     return decided
+
+
+def _harq_symbols(resource: PucchResource) -> list[int]:
+    return resource.data_symbols if resource.spread else resource.dmrs_symbols[1:]
+
+
+def format_of(decided: Complex, resource: PucchResource) -> str:
+    """Return the resource's format, or the plainest of its kind that carries the HARQ bits that were decided."""
+    sent = decided[:, _harq_symbols(resource)]
+    needed = next(bits for bits, points in ACK_POINTS.items() if np.isin(sent, points).all())
+    return resource.format if needed <= ACK_BITS[resource.format] else resource.format[0] + " ab"[needed]

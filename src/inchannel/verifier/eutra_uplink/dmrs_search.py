@@ -27,8 +27,8 @@ SEGMENT = 96
 _PLAIN, _GROUP, _SEQUENCE = range(3)
 _SEEDS = 510
 _SHORTLIST = 700
-# Evidence in nats: what noise alone gives the best sequence of a slot, and the head start of what the user stated.
-_NOISE_PEAK = 12.0
+# Evidence in nats: more than noise alone gives the best sequence of a slot, and the head start of what the user stated.
+_NOISE_PEAK = 14.0
 _CELL_PRIOR, _FIELD_PRIOR = 8.0, 3.0
 
 
@@ -156,6 +156,6 @@ def match_dmrs(rows: Complex, places: Ints, stated: Pusch, symbols_per_slot: int
         evidence = evidence_of(shares[..., step] * scale[..., None], count)
         total, (hopping, seed, first, shift) = _best_hypothesis(evidence, slots, stated, length, symbols_per_slot)
         # Base sequences whose shifts follow no cell are some other channel.
-        if beats_chance(total, len(slots)) and total > 0.7 * np.maximum(peaks[:, step] - _NOISE_PEAK, 0).sum():
+        if beats_chance(total, len(slots)) and total > 0.8 * peaks[peaks[:, step] > _NOISE_PEAK, step].sum():
             return DmrsMatch(_fields(hopping, seed, shift, stated, length), first, fine_delay(step, steps))
     return None

@@ -179,10 +179,12 @@ def find_preambles(
         return None
     form = preamble_format(number)
     whole = [each for each in stretches if each[1] - each[0] > 0.9 * longest]
+    # A burst that the capture cuts off says less about its frequency, so it counts only for want of others.
+    whole = [(start, stop) for start, stop in whole if stop - start > _length(form) - _ENVELOPE / 4] or whole
     bursts = [burst for start, stop in whole if (burst := _identify(samples, start, stop, form, stated))]
     if not bursts:
         return None
-    lowest_hz = centre_hz + float(np.median([burst.lowest_hz for burst in bursts]))
+    lowest_hz = centre_hz + sorted(burst.lowest_hz for burst in bursts)[len(bursts) // 2]
     guard_hz = int(preamble_tones(number, 0, 0)[0]) * form.spacing_hz
     place = place_in_channel(round((lowest_hz - guard_hz) / SPACING_HZ), PRACH_RB, request, sample_rate_hz)
     if place is None:

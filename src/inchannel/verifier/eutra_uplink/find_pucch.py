@@ -12,7 +12,7 @@ from inchannel.arrays import Complex, Ints, Mask, frozen
 from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra.frame import SPACING_HZ, resource_blocks, symbol_times_ts, symbols_per_subframe
-from inchannel.phy.eutra_uplink.pucch import ACK_BITS, PucchResource
+from inchannel.phy.eutra_uplink.pucch import PucchResource
 from inchannel.phy.eutra_uplink.reference import cell_shift_hops, sequence_groups
 from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.testmodels.eutra_uplink import Pucch
@@ -62,11 +62,9 @@ def _cells(shifts: Ints, upper: Mask, sent: Mask, per_slot: int, likely: int) ->
 
 
 def _resources(stated: Pucch, base: PucchResource, region: int) -> Iterator[PucchResource]:
-    """Yield the resources in a region, the stated one and the simplest formats first."""
-    for form in dict.fromkeys([stated.format, *ACK_BITS]):
-        spread = form.startswith("1")
-        if base.cyclic_prefix == "extended" and not spread and ACK_BITS[form]:
-            continue
+    """Yield the resources in a region, the stated one first. The format is the plainest of its kind."""
+    for spread in (base.spread, not base.spread):
+        form = "1" if spread else "2"
         kept = spread == base.spread and (spread or base.region == region)
         n_rb_2 = base.n_rb_2 if kept or "n_rb_2" in stated.model_fields_set else 0 if spread else region + 1
         for delta in dict.fromkeys([base.delta_shift, 2, 1, 3] if spread else [base.delta_shift]):
@@ -114,7 +112,9 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
     # Each symbol picks the best of 360 sequences, which is worth about 7 nats in noise.
     if not beats_chance(float((evidence_of(ceiling[sent] / energy[sent], 12) - 7).sum()), int(sent.sum())):
         return None
-    rows = rows * sent[:, None] * cis(delay * np.arange(12))
+    # An error of whole subcarriers still turns the phase during each prefix.
+    turns = cis(-place.whole_offset * SPACING_HZ * symbols.body_s) * sent
+    rows = rows * turns[:, None] * cis(delay * np.arange(12))
     for cell_id, first in _cells(shifts, upper, sent, per_slot, stated.cell_id):
         numbers = (first + np.arange(len(rows))) // per_slot % FRAME_SLOTS
         hopping = max(
@@ -149,5 +149,6 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
             } | {name: getattr(resource, name) for name in ("n_pucch", "delta_shift", "n_cs_1", "n_rb_2")}
             frame_s = symbols.body_s[0] + delay / SPACING_HZ - symbol_times_ts(prefix, 10)[0][first] / TS_PER_SECOND
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
-            return Lock(f"PUCCH-{resource.format}", found, float(frame_s), frequency_hz)
+            alike = resource.spread == stated.resource.spread and (resource.spread or prefix == "normal")
+            return Lock(stated.name if alike else f"PUCCH-{resource.format}", found, float(frame_s), frequency_hz)
     return None

@@ -66,7 +66,7 @@ def measure_slots(
         found = found | srs_fields(numbers, shortened, signal.duplex == "tdd")
     reference: PuschReference | PucchReference
     if isinstance(signal, Pucch):
-        reference = PucchReference(layout, signal)
+        reference = PucchReference(layout, signal.resource)
     else:
         stated = isinstance(signal, Frc) or "modulation" in request.signal.model_fields_set
         reference = PuschReference(layout, slots.late, signal.bits_per_symbol if stated else None)
@@ -79,6 +79,8 @@ def measure_slots(
     throughput = None
     if isinstance(reference, PuschReference):
         found = found | {"modulation": MODULATION_BY_BITS[reference.order]}
+    else:
+        name = f"PUCCH-{reference.format}"
     identity = Identity.of(name, found, request)
     if isinstance(reference, PuschReference):
         rows = np.flatnonzero((numbers[:-1] % 2 == 0) & (np.diff(numbers) == 1))

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from inchannel.definition import Definition, Hz, parse_hz
 from inchannel.errors import UsageError
 from inchannel.phy.eutra.frame import bandwidths_mhz
+from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.method import method_table
 
 
@@ -62,3 +63,8 @@ class Options(Definition):
         text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value and str(value)
         parse_carriers(text)
         return text or None
+
+
+def keeps_neighbours(request: Request) -> bool:
+    """Tell whether the test looks beyond its own carrier, so that nothing there may be filtered out."""
+    return bool(request.options.other_carriers) or request.options.leakage_hz is not None

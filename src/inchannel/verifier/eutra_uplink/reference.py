@@ -7,11 +7,12 @@ import numpy as np
 from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power
+from inchannel.phy.eutra_uplink.pucch import PucchResource
 from inchannel.phy.eutra_uplink.pusch import DMRS_SYMBOL, deprecode, precode
 from inchannel.phy.eutra_uplink.receiver import estimate_channel
 from inchannel.phy.qam import nearest_points
-from inchannel.testmodels.eutra_uplink import Pucch, Pusch, Role
-from inchannel.verifier.eutra_uplink.decisions import decide_pucch, doubtful_share, find_order
+from inchannel.testmodels.eutra_uplink import Pusch, Role
+from inchannel.verifier.eutra_uplink.decisions import decide_pucch, doubtful_share, find_order, format_of
 from inchannel.verifier.eutra_uplink.fit import Response
 from inchannel.verifier.eutra_uplink.layout import Layout
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS
@@ -75,15 +76,18 @@ class PuschReference:
                 self.sent[row] = elements
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PucchReference:
     """Decides a PUCCH's modulation symbols. Each is spread over 12 elements or more, so they are as good as known."""
 
     layout: Layout
-    signal: Pucch
+    resource: PucchResource
+    format: str = ""
+    """The format that the decisions show."""
 
     def __call__(self, received: Complex, response: Response | None) -> tuple[Complex, bool]:
         """Return the ideal grid."""
         carriers = self.layout.known * self.layout.used[..., None]
-        despread = (self.layout.pick(received) * carriers.conj()).sum(axis=2)
-        return self.layout.spread(carriers * decide_pucch(despread, self.signal.resource)[..., None]), False
+        decided = decide_pucch((self.layout.pick(received) * carriers.conj()).sum(axis=2), self.resource)
+        self.format = format_of(decided, self.resource)
+        return self.layout.spread(carriers * decided[..., None]), False

@@ -75,6 +75,8 @@ class Symbols:
     frequency_hz: float
     profile: Real
     """The mean power of each tone."""
+    likeness: float
+    """How well the prefixes match the tails, up to 1."""
 
 
 def slot_bodies(cyclic_prefix: CyclicPrefix, size: int) -> tuple[Ints, Ints]:
@@ -173,8 +175,8 @@ def find_symbols(stream: Stream, reach: int, likely: CyclicPrefix) -> Symbols | 
         likeness = np.abs(sums) / (totals + 1e-3 * totals.max() + 1e-30)
         start = int(np.argmax(likeness))
         deviations = likeness[start] * np.sqrt(prefixes.sum() * share * len(head) / stream.slot)
-        peaks.append((deviations * (1.2 if kind == likely else 1), start, kind, complex(sums[start])))
-    deviations, start, kind, correlation = max(peaks, key=lambda peak: peak[0])
+        peaks.append((deviations * (1.2 if kind == likely else 1), start, kind, complex(sums[start]), likeness[start]))
+    deviations, start, kind, correlation, best = max(peaks, key=lambda peak: peak[0])
     if deviations < _LEAST_DEVIATIONS:
         return None
     # The shift by half a subcarrier makes the prefix the negated tail.
@@ -188,4 +190,4 @@ def find_symbols(stream: Stream, reach: int, likely: CyclicPrefix) -> Symbols | 
     _without_leakage(values, tones, starts, size, early)
     profile = power(values).mean(axis=0, dtype=np.float64)
     profile += 1e-9 * profile.max() + 1e-30
-    return Symbols(values, tones, (offset + starts) / stream.rate_hz, kind, fraction * SPACING_HZ, profile)
+    return Symbols(values, tones, (offset + starts) / stream.rate_hz, kind, fraction * SPACING_HZ, profile, float(best))
