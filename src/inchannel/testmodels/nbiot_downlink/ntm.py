@@ -94,7 +94,9 @@ class NbiotTestModel(Signal):
         if self.mode == "standalone":
             return None
         cell_id = 1 if self.host_cell_id is None else self.host_cell_id
-        return EutraTestModel(name=_table(self.mode)["host"], bandwidth_mhz=self.bandwidth_mhz or 10, cell_id=cell_id)
+        return EutraTestModel(
+            name=_table(self.mode)["host"], duplex="fdd", bandwidth_mhz=self.bandwidth_mhz or 10, cell_id=cell_id
+        )
 
     @property
     def identity(self) -> int:
@@ -157,7 +159,7 @@ class NbiotTestModel(Signal):
         host = self.host
         if host is None:
             # Shaping that ended only at the neighbour, 210 kHz out, would leave more than 200 kHz occupied.
-            return Channel(CHANNEL_HZ, RB_HZ, 180e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
+            return Channel(CHANNEL_HZ, RB_HZ, 160e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
         occupied_hz = max(host.channel.occupied_hz, 2 * abs(self.centre_hz) + RB_HZ)
         return replace(host.channel, occupied_hz=occupied_hz)
 

@@ -11,6 +11,7 @@ from inchannel.testmodels.nbiot_uplink.npusch import (
     NpuschSignal,
     frc_rows,
 )
+from inchannel.testmodels.signal import Signal
 
 __all__ = [
     "NbiotUplinkSignal",
@@ -27,5 +28,5 @@ __all__ = [
 
 def catalogue() -> Catalogue:
     """Return the family's signals."""
-    general = {"NPUSCH": Npusch, "NPUSCH-2": NpuschControl, "NPRACH": Nprach}
+    general: dict[str, type[Signal]] = {"NPUSCH": Npusch, "NPUSCH-2": NpuschControl, "NPRACH": Nprach}
     return Catalogue({**general, **dict.fromkeys(frc_rows(), NpuschFrc)})

@@ -36,6 +36,10 @@ class Lock:
         """Return the capture's time at a time of the ideal signal."""
         return self.start_s + np.asarray(ideal_s) / (1 + (self.clock_ppm or 0.0) * 1e-6)
 
+    def doubt_s(self, duration_s: float) -> float:
+        """Return how far off a length may be through the scatter of a fitted clock."""
+        return 5e-6 * self.clock_spread_ppm * duration_s if self.clock_ppm else 0.0
+
     def moved(self, ideal_s: float) -> "Lock":
         """Return the same lock with its time 0 that much later."""
         return replace(self, start_s=float(self.time_s(ideal_s)))
@@ -100,8 +104,7 @@ class Recording:
         """Return how many periods of a locked signal the capture is long, or 0 if that is not a whole number."""
         duration_s, stretched_s = self.capture.duration_s, float(lock.time_s(period_s)) - lock.start_s
         periods = round(duration_s / stretched_s)
-        doubt_s = 5e-6 * lock.clock_spread_ppm * duration_s if lock.clock_ppm else 0.0
-        return periods if abs(periods * stretched_s - duration_s) < _LOOP_SLIP_S + doubt_s else 0
+        return periods if abs(periods * stretched_s - duration_s) < _LOOP_SLIP_S + lock.doubt_s(duration_s) else 0
 
 
 def straight_line(times_s: Real, values: Real, weights: Real) -> tuple[float, float, float, float]:

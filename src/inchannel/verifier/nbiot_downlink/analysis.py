@@ -57,10 +57,13 @@ def _signals_only(recording: Recording, cell: Cell) -> Fit:
 
 
 def _seam_shows(equalised: Equalised) -> bool:
-    """Tell whether the symbols at the end of the file have an error out of line with all the others."""
+    """Tell whether the timing slips at the end of the file, or the error there is out of line with the rest."""
     fit = equalised.fit
     errors = np.maximum(*(power(equalised.errors[window]).sum(axis=2).ravel() for window in ("low", "high")))
     seam = (fit.recording.capture.duration_s - fit.span.lock.start_s) * 14e3
+    lock = fit.span.lock
+    if abs((fit.clock_ppm or 0.0) - (lock.clock_ppm or 0.0)) > 4.5 * lock.clock_spread_ppm + 1e-3:
+        return True
     if seam > len(errors) - 0.01:
         return False
     # A jump in phase there also spoils the frequency of its subframe.

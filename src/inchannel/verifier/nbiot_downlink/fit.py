@@ -158,6 +158,7 @@ def fit_span(recording: Recording, span: Span, ideal: Complex) -> Fit:
         shifts_hz, delays_s, weights = _own_errors(elements, expected)
         _, _, drift, lever = straight_line(span.recorded_s(middles_s, recording), delays_s, weights)
         clock_ppm = (lock.clock_ppm or 0.0) - drift * 1e6 if len(ideal) > 2 else None
+        spread_ppm = 1e6 * float(np.sqrt(noise / (lever + 1e-30)))
         delay_s = -strongest_frequency(response * power(ideal).sum(axis=(0, 1)), TONES_HZ)
         times_s = span.recorded_s((middles_s[:, None] + _SYMBOLS_S).ravel(), recording)
         products = (elements * expected.conj()).sum(axis=2).ravel()
@@ -171,9 +172,9 @@ def fit_span(recording: Recording, span: Span, ideal: Complex) -> Fit:
         if left < 1e-5 + 0.3 * np.sqrt(noise / (power(expected).sum() + 1e-30)):
             break
         middle_s = float(np.average(middles_s, weights=weights))
-        spread_ppm = 1e6 * float(np.sqrt(noise / (lever + 1e-30)))
         moved = Lock(float(lock.time_s(middle_s)) + delay_s, lock.frequency_hz + shift_hz, used_ppm, spread_ppm)
         span = replace(span, lock=moved.moved(-middle_s))
-    fit = replace(fit, shifts_hz=shifts_hz, delays_s=delays_s, clock_ppm=clock_ppm)
+    span = replace(fit.span, lock=replace(fit.span.lock, clock_spread_ppm=spread_ppm))
+    fit = replace(fit, span=span, shifts_hz=shifts_hz, delays_s=delays_s, clock_ppm=clock_ppm)
     more_hz, more_s, _ = _own_errors(fit.elements(fit.windows.centre)[0], expected)
     return replace(fit, shifts_hz=shifts_hz + more_hz, delays_s=delays_s + more_s)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from inchannel.verifier.common.request import Request
 from inchannel.verifier.nbiot_downlink.fit import Fit
 from inchannel.waveform import Waveform
 
+_MODULATIONS: tuple[Literal["QPSK", "16QAM"], ...] = ("QPSK", "16QAM")
 _PLACES = 2
 _LEAST_MATCH = 0.6
 
@@ -70,12 +71,10 @@ def identify(fit: Fit, cell_id: int, fields: dict[str, Any], request: Request) -
     )
     best, found = _LEAST_MATCH, None
     for mode in modes:
-        host = {} if mode == "standalone" else {"host_cell_id": cell_id}
-        for modulation in ("QPSK", "16QAM"):
+        own: dict[str, Any] = fields | {"mode": mode, "host_cell_id": None if mode == "standalone" else cell_id}
+        for modulation in _MODULATIONS:
             with suppress(UsageError):
-                model = NbiotTestModel(
-                    name="N-TM", cell_id=cell_id, modulation=modulation, **(fields | {"mode": mode}), **host
-                )
+                model = NbiotTestModel(name="N-TM", cell_id=cell_id, modulation=modulation, **own)
                 data = model.grid()[fit.span.subframes] * (fit.ideal == 0)
                 # Most subframes must fit: a live cell shares the NSSS, and another modulation the control channels.
                 energy = power(data).sum(axis=(1, 2))

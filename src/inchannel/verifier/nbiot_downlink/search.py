@@ -65,7 +65,7 @@ def _npss_peaks(recording: Recording) -> Iterator[Lock]:
         if match[row, place] < _LEAST_NPSS:
             return
         match[max(row - 4, 0) : row + 5, max(place - 3, 0) : place + 4] = 0
-        yield Lock((place - lead) / SEARCH_RATE_HZ, frequencies_hz[row])
+        yield Lock(int(place - lead) / SEARCH_RATE_HZ, float(frequencies_hz[row]))
 
 
 def _best_nsss(recording: Recording, frame: Lock) -> tuple[float, int]:

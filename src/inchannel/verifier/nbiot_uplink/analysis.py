@@ -21,7 +21,7 @@ from inchannel.verifier.nbiot_uplink.decoding import decode_run
 from inchannel.verifier.nbiot_uplink.quality import Quality
 from inchannel.verifier.nbiot_uplink.readings import Pool, Readings
 from inchannel.verifier.nbiot_uplink.search import as_requested, found_fields, lock_bursts
-from inchannel.verifier.nbiot_uplink.sent import Slots
+from inchannel.verifier.nbiot_uplink.sent import Slots, period_of
 from inchannel.verifier.ue import UeLimits
 from inchannel.waveform import Waveform
 
@@ -99,9 +99,20 @@ def _throughput(pool: Pool, request: Request) -> Readings:
     return {} if grant is None else readings.throughput_readings(grant, decoded, pool.runs[0].run.signal is not None)
 
 
-def _fills(pool: Pool, capture: Waveform) -> bool:
-    """Tell whether the units are all of the capture, but for one that its ends cut in two."""
-    return (pool.count + 1.01) * pool.sent.unit_ts / TS_PER_SECOND >= capture.duration_s
+def _fills(pool: Pool, capture: Waveform, loop: bool | None) -> bool:
+    """Tell whether the units are all of a loop but for one that its ends cut, though its seam is not measured.
+
+    So it is if the user says so, or if a clock error has left a known signal's periods within a sample of the length.
+    """
+    run = pool.runs[0].run
+    if run.signal is None or loop is False:
+        return bool(loop) and (pool.count + 1.01) * pool.sent.unit_ts / TS_PER_SECOND >= capture.duration_s
+    period, period_ts = period_of(run.signal)
+    period_s = float(run.lock.time_s(period_ts / TS_PER_SECOND)) - run.lock.start_s
+    periods = round(capture.duration_s / period_s)
+    slip_s = abs(capture.duration_s - periods * period_s) - run.lock.doubt_s(capture.duration_s)
+    whole = periods > 0 and slip_s < 1.2 / capture.sample_rate_hz
+    return whole and pool.count >= max(periods * len(period.starts_ts) - 2, 2)
 
 
 def _fault(pool: Pool, capture: Waveform) -> str | None:
@@ -126,7 +137,7 @@ def _too_noisy(pool: Pool, measurements: Readings) -> str | None:
 
 def _too_few(pool: Pool, capture: Waveform, loop: bool | None) -> str | None:
     needed, unit = pool.units_for("evm"), "slots" if isinstance(pool.sent, Slots) else "preambles"
-    if pool.count >= needed or pool.looped or (loop and _fills(pool, capture)):
+    if pool.count >= needed or pool.looped or _fills(pool, capture, loop):
         return None
     return (
         f"{holds(capture)}, with {pool.count} {unit} of {pool.sent.label}; the EVM needs {needed}. "
@@ -154,7 +165,9 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
     assert isinstance(signal, NbiotUplinkSignal)
     if pool.looped:
         notes.append("The capture is a whole number of periods, so it was measured as a loop, each part of it once.")
-    elif settings.loop and not _fills(pool, capture):
+    elif pool.count < pool.units_for("evm") and _fills(pool, capture, settings.loop):
+        notes.append("The capture is taken for a loop, so fewer slots or preambles than the clause asks stand for all.")
+    elif settings.loop:
         notes.append("The capture is not whole periods of a known signal, so it is not a loop.")
     if first.signal is None and emissions:
         notes.append("The payload is not known, so the reference is the nearest points. Above 25 % that reads low.")

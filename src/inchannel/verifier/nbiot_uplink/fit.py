@@ -63,7 +63,11 @@ def refine(
     times_s = dot(x, x * (index / FIT_RATE_HZ)).real / energy
     by_delay = rest(-_derivative(ideal)[index] * inner)
     by_frequency = x * (2j * np.pi * (index / FIT_RATE_HZ - times_s[group, None])).astype(np.complex64)
-    delay_energy, frequency_energy = dot(by_delay, by_delay).real + 1e-30, dot(by_frequency, by_frequency).real
+    delay_energy = dot(by_delay, by_delay).real + 1e-30
+    # A preamble's hops make a delay look much like a frequency error, so the two are fitted together.
+    likeness = dot(by_delay, by_frequency).real / delay_energy
+    by_frequency = by_frequency - by_delay * likeness.astype(np.float32)[group, None]
+    frequency_energy = dot(by_frequency, by_frequency).real
     for _ in range(8):
         z = fit_samples(recording.narrow, lock, len(ideal))[index] * inner
         z -= inner * (rest(z).sum() / inner.sum())  # carrier leakage
@@ -72,8 +76,8 @@ def refine(
         strength = power(gains) + 1e-30
         share = float(dot(error, error).real.sum() / (dot(z, z).real.sum() + 1e-30))
         weights = strength * delay_energy
-        delays_s = (gains.conj() * dot(by_delay, error)).real / weights
         shift_hz = float((gains.conj() * dot(by_frequency, error)).real.sum() / (strength @ frequency_energy + 1e-30))
+        delays_s = (gains.conj() * dot(by_delay, error)).real / weights - likeness * shift_hz
         middle_s, delay_s, drift, lever = straight_line(times_s, delays_s, weights)
         noise = dot(error, error).real.sum() / inner.sum() / 2
         spread_ppm = 1e6 * float(np.sqrt(noise / (lever + 1e-30)))
@@ -85,7 +89,8 @@ def refine(
         moved_s = abs(delay_s) + (
             abs(drift) * np.ptp(times_s) / 2 if recording.clock == "separate" and clock_ppm else 0
         )
-        if moved_s < 1e-9 + np.sqrt(noise / weights.sum()) / 2 and abs(shift_hz) < 5:
+        doubt_s, doubt_hz = (np.sqrt(noise / (each + 1e-30)) for each in (weights.sum(), strength @ frequency_energy))
+        if moved_s < 1e-9 + doubt_s and abs(shift_hz) < 0.1 + doubt_hz:
             break
     if coherent > 1 and len(opens) > 1:
         turned = gains * energy * np.exp(-2j * np.pi * shift_hz * times_s)

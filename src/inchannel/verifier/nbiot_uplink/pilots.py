@@ -57,8 +57,14 @@ def find_by_dmrs(recording: Recording, bursts: list[Burst], signal: NpuschData, 
     grid[:, allocation.data_symbols] = 0
     period = Slots(allocation, signal.slot_starts_ts, grid)
     lock = _first_lock(recording, bursts[0], signal, period, reach_hz)
-    run = lock and follow(recording, bursts, signal, period, signal.period_ts, lock)
-    if run is None:
+    run = None if lock is None else follow(recording, bursts, signal, period, signal.period_ts, lock)
+    if run is None or not isinstance(run.sent, Slots):
         return None
-    decided = decide(allocation, allocated_elements(recording, run, allocation))[0]
-    return Run(replace(period, starts_ts=run.sent.starts_ts, grid=decided), run.lock)
+    elements = allocated_elements(recording, run, allocation)
+    # Several tones' DMRS is the same in every slot, so any steady signal has a peak. It has no flat response, though.
+    ratios = (elements * run.sent.grid.conj()).sum(axis=1)[:_MOST_SLOTS]
+    sums = ratios.sum(axis=1, keepdims=True)
+    response = (ratios[1:] * sums[:-1].conj()).sum(axis=0)
+    if abs(response.mean()) ** 2 < 0.7 * power(response).mean():
+        return None
+    return Run(replace(run.sent, grid=decide(allocation, elements)[0]), run.lock)

@@ -17,6 +17,7 @@ from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, fitted
 
 _TS_PER_SAMPLE = 64
 _SYMBOL = 128
+_PADDING = 384
 _FIRST_S = 0.03
 _TONES = np.arange(-36, 36)
 """The channel's 48 and the search range."""
@@ -42,8 +43,9 @@ def _first_lock(recording: Recording, burst: Burst) -> tuple[int, Lock] | None:
     if count < nprach.GROUPS * nprach.group_ts(0) // _TS_PER_SAMPLE:
         return None
     samples = aligned(recording.narrow, Lock(burst.start_s, 0.0), SEARCH_RATE_HZ, count)
-    samples = np.pad(samples - samples.mean(), 4)
-    repeat = -np.vdot(samples[:-_SYMBOL], samples[_SYMBOL:])
+    # The silence lets a preamble that the recording cuts show its true place.
+    samples = np.pad(samples - samples.mean(), _PADDING)
+    repeat = -complex(np.vdot(samples[:-_SYMBOL], samples[_SYMBOL:]))
     if abs(repeat) < 0.03 * np.vdot(samples, samples).real:
         return None
     frequency_hz = float(np.angle(repeat)) / (2 * np.pi) * nprach.NPRACH_SPACING_HZ
@@ -51,15 +53,15 @@ def _first_lock(recording: Recording, burst: Burst) -> tuple[int, Lock] | None:
     found = []
     for preamble_format in (0, 1):
         length = nprach.group_ts(preamble_format) // _TS_PER_SAMPLE
-        if len(samples) < nprach.GROUPS * length:
-            continue
         powers = _group_powers(samples, length)
         groups = np.arange(len(samples) - nprach.GROUPS * length + 1)[:, None] + np.arange(nprach.GROUPS) * length
         level = powers.max(axis=0)[groups].min(axis=1) * _hop_rightly(powers.argmax(axis=0)[groups])
         score = np.where(level > 0.5 * powers.max(), powers.max(axis=0)[groups].sum(axis=1), 0)
-        found.append((float(score.max()), preamble_format, int(score.argmax()) % (nprach.GROUPS * length)))
-    score, preamble_format, start = max(found)
-    return (preamble_format, Lock(burst.start_s + (start - 4) / SEARCH_RATE_HZ, frequency_hz)) if score else None
+        found.append(
+            (float(score.max()), preamble_format, (int(score.argmax()) - _PADDING + 4) % (nprach.GROUPS * length))
+        )
+    best, preamble_format, start = max(found)
+    return (preamble_format, Lock(burst.start_s + (start - 4) / SEARCH_RATE_HZ, frequency_hz)) if best else None
 
 
 def find_nprach(recording: Recording, burst: Burst) -> Run | None:

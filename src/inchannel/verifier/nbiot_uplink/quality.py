@@ -65,7 +65,9 @@ class _Equaliser:
         """Fit them by least squares, to the data and the reference symbols alike."""
         if self.common:
             return _along(self.ideal, values)
-        return np.vecdot(self.ideal, values, axis=1)[:, None] / (power(self.ideal).sum(axis=1, keepdims=True) + 1e-30)
+        return (self.ideal.conj() * values).sum(axis=1, keepdims=True) / (
+            power(self.ideal).sum(axis=1, keepdims=True) + 1e-30
+        )
 
     def rest(self, values: Complex) -> Complex:
         """Return what they cannot explain."""

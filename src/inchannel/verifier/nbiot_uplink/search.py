@@ -86,8 +86,8 @@ def _against(
     else:
         assert isinstance(signal, Nprach)
         placed = bool({"preamble_index", "subcarrier_offset"} & request.signal.model_fields_set)
-        lock = seen and place_in(signal, seen, placed)
-    run = lock and follow(recording, bursts, signal, period, period_ts, lock)
+        lock = None if seen is None else place_in(signal, seen, placed)
+    run = None if lock is None else follow(recording, bursts, signal, period, period_ts, lock)
     if run is None:
         return None
     sent_s = sum(burst.stop_s - burst.start_s - 2e-3 - 2 * period.unit_ts / 30.72e6 for burst in bursts if burst.alone)
@@ -144,7 +144,7 @@ def _as_a_guess(recording: Recording, bursts: list[Burst], request: Request, see
         quality = _against(recording, bursts, guess, request, seen.run)
         if isinstance(guess, NpuschData) and not (quality and _payload_fits(quality)):
             other = None if request.given("payload_seed") else with_found_pn9(guess, decode_run(seen, guess))
-            quality = other and _against(recording, bursts, other, request, seen.run)
+            quality = None if other is None else _against(recording, bursts, other, request, seen.run)
         if quality and _payload_fits(quality) and not _partly_other(quality, [seen]):
             return quality
     return None
@@ -183,7 +183,7 @@ def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> 
         return [doubtful], 0
     if request.named and isinstance(signal, NpuschData) and _dmrs_may_help(measured, signal):
         noisy = find_by_dmrs(recording, bursts, signal, _reach_hz(signal.allocation, request))
-        seen = noisy and measure(recording, noisy)
+        seen = None if noisy is None else measure(recording, noisy)
         if seen and (not measured or decode_run(seen, signal).passed.any()):
             return [_as_a_guess(recording, bursts, request, seen) or seen], 0
     return measured, len(bursts) - len(measured)

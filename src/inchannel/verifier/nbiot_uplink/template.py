@@ -79,7 +79,9 @@ def correlate(recording: Recording, burst: Burst, sent: Slots, period_ts: int, r
     # The products' peak is broad, so the timing is taken again now that the frequency is known.
     z = shift_frequency(z, -fine_hz / FIT_RATE_HZ)
     shifts = np.arange(-symbol // 2, symbol // 2 + 1)
-    place += int(shifts[np.argmax([abs(np.vdot(take(x, place + each, count, periodic=True), z)) for each in shifts])])
+    place += int(
+        shifts[np.argmax([abs(np.vdot(take(x, place + int(each), count, periodic=True), z)) for each in shifts])]
+    )
     return Lock(burst.start_s - place / FIT_RATE_HZ, coarse_hz + float(fine_hz))
 
 
