@@ -1,6 +1,8 @@
 """Decoding from the FFT's output onwards: what passes, what fails, and what is not judged."""
 
 import re
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,3 +120,8 @@ def test_a_plain_pusch_is_decoded_only_with_its_block_size_and_has_no_limit():
     assert judge(grid, "PUSCH", n_rb=2)[0].measurements == {}
     _, throughput = judge(grid, "PUSCH", n_rb=2, payload_bits=203)
     assert (throughput.value, throughput.limit) == (100, None)
+
+
+def test_the_example_measures_both_sides_of_the_threshold():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/throughput_against_snr.py"))
+    assert [example["throughput_percent"]("A1-3", snr_db, 1) for snr_db in (-2.5, 0)] == [0, 100]
