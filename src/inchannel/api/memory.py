@@ -6,7 +6,7 @@ from inchannel.errors import UsageError
 from inchannel.waveform import MAX_SAMPLES
 
 # The peak memory of each kind of work, in copies of the samples.
-COPIES = {"Generating": 6, "Combining": 8, "Impairing": 16, "Reducing the crest factor of": 32}
+COPIES = {"Generating": 16, "Combining": 16, "Impairing": 24, "Reducing the crest factor of": 32}
 
 
 def require_memory(work: str, duration_s: float, rate_hz: float, remedy: str = "") -> None:

@@ -24,7 +24,7 @@ from inchannel.testmodels import Signal, define
 from inchannel.userfiles import PathLike
 from inchannel.waveform import Waveform
 
-WHOLE_SAMPLES = 2**22
+WHOLE_SAMPLES = 2**21
 """Up to this length a waveform is handled in one piece."""
 
 _BLOCK_SAMPLES = 2**19
@@ -95,7 +95,7 @@ def _repeated(
     length = round(frames * frame_s * frequencies_hz[0])
     repeat_s = cycle_s(period_s, [*frequencies_hz, 1 / frame_s])
     cycle_frames = frames if repeat_s is None else round(repeat_s / frame_s)
-    if cycle_frames >= frames or length <= WHOLE_SAMPLES:
+    if cycle_frames >= frames or (frames % cycle_frames and length <= WHOLE_SAMPLES):
         return Stream.of(build(frames))
     cycle = build(cycle_frames)
     if frames % cycle_frames:

@@ -179,7 +179,7 @@ def _aclr(reading: Measurement | None) -> str:
     if reading is None:
         return "not measured for this signal"
     if reading.value is None:
-        return f"not measured. {reading.reason}"
+        return reading.reason or "not measured"
     return f"{reading.value:.1f} dB{f'. {reading.reason}' if reading.reason else ''}"
 
 

@@ -21,7 +21,7 @@ from inchannel.testmodels import Signal, define
 from inchannel.waveform import Waveform
 
 FRAME_S = 0.01
-MOST_CARRIERS = 64
+_MOST_CARRIERS = 64
 
 _IDENTITIES = ("cell_id", "scrambling_code")
 
@@ -50,8 +50,8 @@ class Carrier:
 
 def arrange(entries: object) -> tuple[Carrier, ...]:
     """Check a user's list of carriers, and return them from the lowest up, numbered."""
-    if not isinstance(entries, list | tuple) or not 1 <= len(entries) <= MOST_CARRIERS:
-        raise UsageError(f"carriers must be a list of 1 to {MOST_CARRIERS}, each with a signal and an offset_hz.")
+    if not isinstance(entries, list | tuple) or not 1 <= len(entries) <= _MOST_CARRIERS:
+        raise UsageError(f"carriers must be a list of 1 to {_MOST_CARRIERS}, each with a signal and an offset_hz.")
     carriers = []
     for number, entry in enumerate(entries, 1):
         try:

@@ -9,12 +9,13 @@ from inchannel.arrays import Complex, Real
 from inchannel.dsp.fourier import long_fft, long_ifft
 from inchannel.dsp.levels import amplitude, mean_power, power, to_db
 
-MOST_ERROR = 0.2
+_MOST_ERROR = 0.2
 """The error, relative to the signal's RMS, at which the reduction gives up: no modulation allows as much."""
-MOST_OVERSAMPLING = 4
+_MOST_OVERSAMPLING = 4
 
 _ROUNDS = 60
 _AIM_BELOW_DB = 0.06
+_STEP_SHARE = 0.85
 _SHAPE_BINS = 2048
 
 
@@ -43,10 +44,11 @@ def reduce_peaks(samples: Complex, crest_db: float) -> Reduction:
     for _ in range(_ROUNDS):
         if best_db <= crest_db:
             break
-        signal = signal - _correction(signal, crest_db - _AIM_BELOW_DB, shape)
+        # Coming down by steps gets nearest to a target that is out of reach.
+        signal = signal - _correction(signal, max(crest_db - _AIM_BELOW_DB, best_db * _STEP_SHARE), shape)
         signal *= np.float32(math.sqrt(level / mean_power(signal)))
         added = math.sqrt(mean_power(signal - original) / level)
-        if added > MOST_ERROR:
+        if added > _MOST_ERROR:
             break
         if (reached_db := _crest_db(signal)) < best_db:
             best, best_db, error = signal, reached_db, added
@@ -75,7 +77,7 @@ def _error_shape(spectrum: Complex) -> Real:
 def _oversampling(shape: Real) -> int:
     """Return the factor that gives four samples to each cycle of the signal's width, so that no peak is missed."""
     strong = np.flatnonzero(np.fft.fftshift(shape) > 0.1)
-    return min(math.ceil(4 * (strong[-1] - strong[0] + 1) / len(shape)), MOST_OVERSAMPLING)
+    return min(math.ceil(4 * (strong[-1] - strong[0] + 1) / len(shape)), _MOST_OVERSAMPLING)
 
 
 def _widen(spectrum: Complex, factor: int) -> Complex:
@@ -91,10 +93,6 @@ def _correction(signal: Complex, limit_db: float, shape: Real) -> Complex:
     excess = np.zeros_like(signal)
     excess[over] = signal[over] * (1 - limit / magnitude[over])
     filtered = long_ifft(long_fft(excess) * shape)
-    # A bounded step lets a target that is out of reach be approached before the error runs out.
-    gain = min(
-        np.vdot(filtered[over], excess[over]).real / (float(power(filtered[over]).sum()) + 1e-30),
-        MOST_ERROR / 4 * math.sqrt(mean_power(signal) / (mean_power(filtered) + 1e-30)),
-    )
+    gain = np.vdot(filtered[over], excess[over]).real / (float(power(filtered[over]).sum()) + 1e-30)
     filtered *= np.float32(gain)
     return filtered

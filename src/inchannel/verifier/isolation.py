@@ -21,6 +21,8 @@ _ACLR, _WIDTH = "aclr", "occupied_bandwidth"
 _RISE_DB = 6.0
 _WEAKEST_DB = -40.0
 _HOPELESS_ACLR_DB = 20.0
+_NARROW_SHARE = 0.125
+_LEAST_POWER_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,14 @@ def analyse_carrier(analyser: Analyser, capture: Waveform, request: Request) -> 
     Neighbours are removed only if the user stated an offset, even one of 0. Otherwise a transmitter's own emissions
     could pass for them, and escape the ACLR.
     """
+    if getattr(analyser, "keeps_neighbours", lambda _: False)(request):
+        # It measures emissions in the other carriers' place.
+        return analyser.analyse(capture, request)
     if "offset_hz" not in request.settings.model_fields_set:
-        return _with_hint(analyser.analyse(capture, request), capture)
+        result = analyser.analyse(capture, request)
+        if not request.named:
+            _require_prominence(result, capture)
+        return _with_hint(result, capture)
     offset_hz = request.settings.offset_hz
     result, signal = _identify(analyser, capture, request)
     if signal is None:
@@ -227,6 +235,19 @@ def _with_spectrum(
     shown = Spectrum(spectrum.frequency_hz[real], spectrum.power[real], spectrum.bin_hz)
     plot = replace(spectrum_plot(shown, capture, Band(0.0, channel.occupied_hz)), caption="Shaded: the carrier.")
     return replace(details, traces={**details.traces, "spectrum": plot})
+
+
+def _require_prominence(result: Result, capture: Waveform) -> None:
+    """Refuse a narrow signal that a blind search finds in a trace of the power: a spur passes for a single tone."""
+    signal = found_signal(result)
+    if signal is not None and signal.channel.bandwidth_hz < _NARROW_SHARE * capture.sample_rate_hz:
+        spectrum = _spectrum(capture, signal.channel)
+        # White noise is not held against it.
+        above = replace(spectrum, power=np.maximum(spectrum.power - 1.5 * np.percentile(spectrum.power, 2), 0))
+        if above.band_power(Band(0.0, signal.channel.bandwidth_hz)) < _LEAST_POWER_SHARE * above.power.sum():
+            raise NoLockError(
+                f"What resembles {signal.name} is a small part of the capture's power. Name it to measure it."
+            )
 
 
 def _with_hint(result: Result, capture: Waveform) -> Result:

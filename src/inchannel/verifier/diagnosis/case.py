@@ -1,6 +1,7 @@
 """A capture under inquiry, and how one result of searching it compares with another."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -11,6 +12,8 @@ from inchannel.testmodels import Signal
 from inchannel.waveform import Waveform
 
 _GARBLED_PERCENT = 50.0
+# A fault that is large enough to fail one of these spoils the EVM too.
+_OUT_OF_CHANNEL = re.compile("aclr|occupied_bandwidth|power_error|frequency_error")
 
 Search = Callable[[Waveform, Settings, str | None], Result]
 """Search a capture for one family, or for all that may be meant. Without a lock, the result has no family."""
@@ -29,6 +32,8 @@ class Case:
     search_blind: Search
     start_s: float = 0.0
     """Where the capture starts in the user's."""
+    family: str | None = None
+    """The only family still in question, once one has been recognised."""
 
     @property
     def head(self) -> Waveform:
@@ -36,9 +41,9 @@ class Case:
         count = math.ceil(self.span_s * self.capture.sample_rate_hz)
         return self.capture.replace(samples=self.capture.samples[:count])
 
-    def run(self, family: str | None = None) -> Result:
+    def run(self) -> Result:
         """Search as asked."""
-        return self.search(self.capture, self.settings, family)
+        return self.search(self.capture, self.settings, self.family)
 
     def part(self, start: int, stop: int) -> "Case":
         """Return the case of some of the samples, which are then no loop."""
@@ -94,5 +99,8 @@ def is_better(trial: Result, result: Result) -> bool:
 
 def is_suspect(result: Result) -> bool:
     """Tell whether a fault of the capture could have decided the verdict."""
+    failed = [name for name, each in result.measurements.items() if each.verdict == Verdict.FAIL]
+    if result.verdict == Verdict.INCONCLUSIVE or any(not _OUT_OF_CHANNEL.search(name) for name in failed):
+        return True
     # Some signals are judged without an EVM.
-    return result.verdict != Verdict.PASS or (is_poor(result) and grade(result) != Grade.RECOGNISED)
+    return is_poor(result) and grade(result) != Grade.RECOGNISED

@@ -15,7 +15,7 @@ from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.fourier import shift_frequency, smooth_length
 from inchannel.dsp.levels import mean_power, power
 from inchannel.dsp.occupancy import block_powers, runs
-from inchannel.dsp.resample import take
+from inchannel.dsp.resample import is_whole, take
 from inchannel.testmodels import Signal
 from inchannel.verifier.diagnosis.track import REACH, Track, track_segments
 from inchannel.waveform import Waveform
@@ -95,6 +95,7 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
     samples = shift_frequency(samples - samples.mean(), -frequency_hz / rate_hz)
     ideal = baseband.render(rate_hz, smooth_length(math.ceil(period) + len(samples) + 2 * REACH))
     ideal = ideal / np.float32(math.sqrt(mean_power(ideal)))
+    period = _shortest_period(ideal, period)
     degrees_per_sample = signal.channel.noise_bandwidth_hz / rate_hz
     course = Course()
     for size in sorted({math.ceil(max(each * rate_hz, _LEAST_DEGREES / degrees_per_sample)) for each in _SEGMENTS_S}):
@@ -114,6 +115,16 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         if course.faults or (is_sound and timing.least == _LEAST_STEP):
             break
     return course
+
+
+def _shortest_period(ideal: Complex, period: float) -> float:
+    """Return the part of its period after which a signal already repeats, so that a slip is counted the short way."""
+    for parts in (20, 10, 5, 4, 2):
+        shift = round(period / parts)
+        first, later = ideal[: math.ceil(period)], ideal[shift : shift + math.ceil(period)]
+        if is_whole(period / parts) and len(first) == len(later) and mean_power(first - later) < 1e-4:
+            return period / parts
+    return period
 
 
 def _slips(track: Track, timing: _Timing, samples: Complex, ideal: Complex, rate_hz: float) -> list[Fault]:

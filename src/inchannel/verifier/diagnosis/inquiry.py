@@ -6,7 +6,7 @@ from inchannel.dsp.fourier import shift_frequency
 from inchannel.dsp.occupancy import occupied_bands, whole_band
 from inchannel.errors import UsageError
 from inchannel.families import FAMILIES
-from inchannel.results import Result
+from inchannel.results import Result, Verdict
 from inchannel.verifier.diagnosis import levels
 from inchannel.verifier.diagnosis.case import Case, Grade, grade, is_better, is_poor, is_suspect, reading
 from inchannel.verifier.diagnosis.continuity import Course, follow
@@ -28,7 +28,7 @@ def diagnose(case: Case) -> Result:
     result = _inquire(case, case.run())
     # A reader doubts the type of a file's samples in a note that names the better one.
     misread = [note for note in case.capture.notes if "may be wrong" in note and "--format" in note]
-    if misread and is_suspect(result):
+    if misread and (result.verdict != Verdict.PASS or is_poor(result)):
         return result.replace(inconclusive_reason=" ".join([*misread, result.inconclusive_reason or ""]).strip())
     clipped = levels.clipping(case.head.samples)
     if clipped and grade(result) == Grade.NOTHING:
@@ -47,8 +47,12 @@ def _inquire(case: Case, result: Result, may_invert: bool = True, may_trim: bool
         return _broken(case, result, course)
     if course.is_sound and abs(course.clock_ppm) > _MOST_CLOCK_ERROR_PPM:
         return result.replace(inconclusive_reason=_wrong_rate(case, result, rate_hz / (1 + course.clock_ppm * 1e-6)))
+    if hosted := _within_a_later_family(case, result):
+        return hosted
     if course.is_sound or not is_suspect(result):
         return result
+    if grade(result) == Grade.RECOGNISED:
+        case = replace(case, family=result.family)
     if may_trim and (trimmed := _without_silence(case, result, may_invert)):
         return trimmed
     if not is_poor(result) or not case.head.samples.any():
@@ -95,6 +99,20 @@ def _broken(case: Case, result: Result, course: Course) -> Result:
     )
 
 
+def _within_a_later_family(case: Case, result: Result) -> Result | None:
+    """Go on with a blind search whose first find fails its EVM: it may be only a part of another family's signal."""
+    evm, first = result.measurements.get("evm_percent"), found_signal(result)
+    if case.named or case.family or result.family is None or (evm is not None and (evm.margin or 0.0) >= 0):
+        return None
+    for family in list(FAMILIES)[list(FAMILIES).index(result.family) + 1 :]:
+        trial = replace(case, family=family).run()
+        signal = found_signal(trial)
+        holds_first = signal and (first is None or signal.channel.bandwidth_hz >= first.channel.bandwidth_hz)
+        if holds_first and not trial.inconclusive_reason and is_better(trial, result):
+            return trial
+    return None
+
+
 def _upright(case: Case, result: Result) -> Result | None:
     turned = case.inverted()
     trial = turned.run()
@@ -131,7 +149,7 @@ def _in_pieces(case: Case, result: Result) -> Result | None:
     """Identify the signal on either side of a break that kept the whole from locking, and then look for the break."""
     length = len(case.head)
     sizes = [size for each in _PIECES_S if (size := round(each * case.capture.sample_rate_hz)) <= 0.7 * length]
-    if not sizes:
+    if not sizes or sizes[0] < _FEWEST_SAMPLES:
         return None
     for start in (0, length - sizes[0]):
         trial = case.part(start, start + sizes[0]).run()
@@ -152,11 +170,11 @@ def _wrong_rate(case: Case, trial: Result, rate_hz: float, sign: int = 1) -> str
 def _at_another_rate(case: Case, result: Result) -> Result | None:
     declared_hz = case.capture.sample_rate_hz
     for rate_hz, family in likely_rates(case.capture.samples, declared_hz, case.named)[:_MOST_RATES]:
-        if rate_hz <= 2 * abs(case.settings.offset_hz):
+        if rate_hz <= 2 * abs(case.settings.offset_hz) or case.family not in (None, family):
             continue
-        relabelled = replace(case, capture=case.capture.replace(sample_rate_hz=rate_hz))
+        relabelled = replace(case, capture=case.capture.replace(sample_rate_hz=rate_hz), family=family)
         for sign, turned in ((1, relabelled), (-1, relabelled.inverted())):
-            trial = turned.run(family)
+            trial = turned.run()
             if is_better(trial, result):
                 rate_hz /= 1 + (reading(trial, "clock_error_ppm") or 0.0) * 1e-6
                 if abs(rate_hz / declared_hz - 1) * 1e6 < _MOST_CLOCK_ERROR_PPM and grade(result) == Grade.MEASURED:
