@@ -115,6 +115,11 @@ def test_derived_fields_follow_a_change():
     assert define("PUSCH", subframes="7, 2", rv="[0,2]").fields()["subframes"] == [2, 7]
 
 
+def test_a_sparse_signal_needs_more_periods_for_one_measurement():
+    signals = (define("A1-3"), define("A1-3", duplex="tdd"), define("PRACH-0"), define("PRACH-4"))
+    assert [signal.periods_per_test for signal in signals] == [1, 3, 1, 10]
+
+
 def test_format_4_starts_4832_ts_before_the_end_of_the_special_subframe():
     ((start_s, _),) = define("PRACH-4").baseband().on_spans_s()
     assert start_s == pytest.approx(2e-3 - 4832 / 30.72e6)

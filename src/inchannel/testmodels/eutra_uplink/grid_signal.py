@@ -199,6 +199,11 @@ class Scheduled(GridSignal):
             raise UsageError(f"{stated[0]} is given, but there is no SRS. Set srs=true, or leave it out.")
 
     @property
+    def periods_per_test(self) -> int:
+        """The frames that hold the 20 slots over which EVM is averaged (TS 36.101 clause F.6)."""
+        return -(-20 // len(self.slots))
+
+    @property
     def shortened(self) -> Mask:
         """For each subframe of a frame, whether its last symbol is the SRS's."""
         return np.isin(np.arange(10), self.srs_subframes()) if self.srs else np.zeros(10, bool)

@@ -111,6 +111,11 @@ class Prach(UplinkSignal):
         """The width of the preamble's tones."""
         return self.dimensions.length * self.dimensions.spacing_hz
 
+    @property
+    def periods_per_test(self) -> int:
+        """The frames that hold the preambles over which EVM is averaged (TS 36.101 clause F.6)."""
+        return -(-(10 if self.format == 4 else 2) // len(self.subframes))
+
     def block(self) -> OfdmBlock:
         """Return the preambles of a frame, one to a row."""
         form, count = self.dimensions, len(self.subframes)
