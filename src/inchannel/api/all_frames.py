@@ -64,9 +64,9 @@ def measure_periods(
     fields = {key: value for key, value in first.signal.items() if key != "name"}
     named = replace(capture, signal=first.signal["name"], keys={**fields, **capture.keys, "loop": False})
     stride_s = _stride_s(named, first)
-    start_s = first.capture["start_s"]
+    start_s, measured_s = first.capture["start_s"], first.capture["measured_s"]
     start_s -= stride_s * max(0, math.floor((start_s + _OVERHANG_S) / stride_s))
-    total = math.floor((recording.duration_s + _OVERHANG_S - start_s) / stride_s)
+    total = 1 + math.floor((_last_start_s(recording, measured_s) - start_s) / stride_s)
     if total < 1 or (total == 1 and first.capture.get("looped")):
         only = _period(1, _Step(first.capture["start_s"], head, first))
         return Survey(capture, head, first.noted("The recording holds no more than one period."), (only,))
@@ -74,7 +74,7 @@ def measure_periods(
     worst, worst_number, interrupted = _Step(first.capture["start_s"], head, first), 0, False
     with progress("Periods", total) if progress else nullcontext(lambda: None) as advance:
         try:
-            for step in _steps(recording, named, start_s, stride_s, first.capture["measured_s"]):
+            for step in _steps(recording, named, start_s, stride_s, measured_s):
                 periods.append(_period(len(periods) + 1, step))
                 if not worst_number or _badness(step.result) > _badness(worst.result):
                     worst, worst_number = step, len(periods)
@@ -94,16 +94,21 @@ def measure_periods(
 
 
 def _stride_s(named: Capture, first: Result) -> float:
-    """Return the stretch that one result covers, in whole frames: a signal may be idle for part of it."""
+    """Return the whole frames that one result covers. Where it reaches into another, results overlap and skip none."""
     signal = next(order_for(named.signal, dict(named.keys)).requests())[2].signal
     frame_s = signal.frame_s or signal.baseband().period_s
-    return frame_s * max(1, math.ceil(first.capture["measured_s"] / frame_s - 1e-3))
+    return frame_s * max(1, math.floor(first.capture["measured_s"] / frame_s + 1e-3))
+
+
+def _last_start_s(recording: Recording, measured_s: float) -> float:
+    # A fast clock shortens the period.
+    return recording.duration_s + _OVERHANG_S - measured_s * (1 - 1e-4)
 
 
 def _steps(recording: Recording, named: Capture, start_s: float, stride_s: float, measured_s: float) -> Iterator[_Step]:
     span_s = longest_span_s(order_for(named.signal, dict(named.keys)))
-    while start_s + measured_s <= recording.duration_s + _OVERHANG_S + 1e-4 * measured_s:
-        step = _measure(recording, named, start_s, stride_s + 2 * _GUARD_S)
+    while start_s <= _last_start_s(recording, measured_s):
+        step = _measure(recording, named, start_s, max(stride_s, measured_s) + 2 * _GUARD_S)
         next_s = start_s + stride_s
         if step.result.inconclusive_reason:
             # The timing may have jumped. With more room the analyser finds it again.

@@ -42,7 +42,8 @@ def explain(capture: Waveform, signal: str | None, keys: Mapping[str, Any], resu
                 reason = None if evm is not None else other.inconclusive_reason or "There is no EVM with this setting."
             except UsageError as error:
                 evm, reason = None, str(error)
-            variants.append(Variant(setting, value, evm, used, not Settings(**{setting: value}).departures, reason))
+            annex = not Settings.model_validate({setting: value}).departures
+            variants.append(Variant(setting, value, evm, used, annex, reason))
     return tuple(variants)
 
 

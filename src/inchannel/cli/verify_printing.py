@@ -1,6 +1,7 @@
 """What `verify` prints. The last line is always the verdict."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 from inchannel.api.batch import Batch
 from inchannel.api.examination import Examination, has_poor_evm
@@ -48,12 +49,20 @@ def show_batch(outcome: Batch) -> None:
         _show_extras(each)
     say()
     _show_requirements(each.measurement for each in outcome.across)
-    notes = [
-        note for each in outcome.captures for note in each.result.all_notes if note != each.result.inconclusive_reason
-    ]
-    notes += [note for each in outcome.across for note in (each.measurement.reason, each.note) if note]
-    say_notes(dict.fromkeys(notes))
+    say_notes(_batch_notes(outcome))
     say(f"{outcome.verdict.upper()}: {batch.headline(outcome)}")
+
+
+def _batch_notes(outcome: Batch) -> Iterator[str]:
+    """Yield each note once, with the captures that it is about unless that is all of them."""
+    about: dict[str, list[str]] = defaultdict(list)
+    for each in outcome.captures:
+        for note in each.result.all_notes:
+            if note != each.result.inconclusive_reason:
+                about[note].append(each.label)
+    for note, labels in about.items():
+        yield note if len(labels) == len(outcome.captures) else f"{note} ({', '.join(labels)})"
+    yield from dict.fromkeys(note for each in outcome.across for note in (each.measurement.reason, each.note) if note)
 
 
 def _show_requirements(readings: Iterable[Measurement]) -> None:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from inchannel.api.all_frames import TRENDED
+from inchannel.api.all_frames import TRENDED, Period
 from inchannel.api.examination import Examination
+from inchannel.arrays import Real
 from inchannel.families import FAMILIES
 from inchannel.reports import wording
 from inchannel.reports.figures import PAGE_BYTES, Gallery, gallery
@@ -80,9 +81,14 @@ class Sheet:
     @property
     def bad_periods(self) -> list[tuple[int, str, Verdict, str]]:
         """The number, time, verdict and cause of the first periods that did not pass."""
+        labels = {name: each.label for name, each in self.result.measurements.items()}
+
+        def failed(period: Period) -> str:
+            return "; ".join(labels.get(name, name) for name in period.failed)
+
         bad = [each for each in self.examined.periods if each.verdict != Verdict.PASS]
         return [
-            (each.number, f"{max(each.start_s, 0) * 1e3:.3f} ms", each.verdict, each.reason or ", ".join(each.failed))
+            (each.number, f"{max(each.start_s, 0) * 1e3:.3f} ms", each.verdict, each.reason or failed(each))
             for each in bad[:_MOST_LISTED_PERIODS]
         ]
 
@@ -187,9 +193,16 @@ def _trend_plots(examined: Examination) -> Iterator[Plot]:
         if reading := result.measurements.get(name):
             values = np.array([None if each.reason else each.readings.get(name) for each in periods], float)
             series = [Series("Each period", times, values, "points" if len(periods) < 40 else "line")]
-            bounds = (
-                [] if reading.limit is None else [reading.limit, -reading.limit][: 1 + (reading.limit_kind == "abs")]
-            )
+            bounds = _bounds(reading, values)
             series += [Series("Limit", times[[0, -1]], np.full(2, bound), "limit") for bound in bounds]
             axis = f"{reading.label} ({reading.unit})" if reading.unit else reading.label
             yield Plot(f"{reading.label} against time", f"Start of the period ({unit})", axis, tuple(series), (worst,))
+
+
+def _bounds(reading: Measurement, values: Real) -> list[float]:
+    """Return a reading's limits, unless they are so far off that they would flatten its trend."""
+    if reading.limit is None:
+        return []
+    if reading.limit_kind != "abs":
+        return [reading.limit]
+    return [reading.limit, -reading.limit] if np.any(np.abs(values) > reading.limit / 4) else []

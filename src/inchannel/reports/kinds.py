@@ -6,9 +6,10 @@ from typing import Any, Protocol, TypeAlias
 from inchannel.api.batch import Batch
 from inchannel.api.examination import Examination
 from inchannel.errors import UsageError
-from inchannel.reports import batch, capture, selftest, truth
+from inchannel.reports import batch, capture, kit_comparison, selftest, truth
 from inchannel.reports.junit import Suite
 from inchannel.results import Result, Verdict
+from inchannel.selftest.kit import Comparison
 from inchannel.selftest.outcome import SelfTest
 
 
@@ -38,7 +39,13 @@ class Kind(Protocol):
 
 Outcome: TypeAlias = Judged | Sequence[Result]
 
-_KINDS: dict[type, Kind] = {Examination: capture, truth.TruthTest: truth, Batch: batch, SelfTest: selftest}
+_KINDS: dict[type, Kind] = {
+    Examination: capture,
+    truth.TruthTest: truth,
+    Batch: batch,
+    SelfTest: selftest,
+    Comparison: kit_comparison,
+}
 
 
 def kind_of(outcome: Any) -> tuple[Kind, Judged]:

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ _MOST_LINE_POINTS = 1000
 _MOST_VECTOR_MARKS = 250
 _MOST_CELLS = 320
 _MOST_SPAN_LABELS = 9
+_MOST_LABEL_CHARACTERS = 32
 
 
 def svg(trace: Plot | Constellation | HeatMap) -> Markup:
@@ -90,19 +92,28 @@ def _draw_plot(axes: Any, plot: Plot) -> None:
     if all(each.style == "points" for each in plot.series if each.style != "limit"):
         axes.margins(x=0.03)
     axes.locator_params(axis="x", nbins=7, integer=all(_whole(each.x) for each in plot.series))
-    axes.set(xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
+    axes.set(xlabel=printable(plot.x_label), ylabel=textwrap.fill(printable(plot.y_label), _MOST_LABEL_CHARACTERS))
     axes.grid(True)
+    # Room for the numbers and the label, by counting characters: a layout engine would double the time.
+    numbers = max(map(len, axes.yaxis.get_major_formatter().format_ticks(axes.get_yticks())), default=0)
+    left = 0.125 + 0.014 * max(0, min(numbers, 12) - 4) + 0.03 * axes.get_ylabel().count("\n")
+    rows = _draw_legend(axes, plot)
+    axes.set_position((left, 0.16, 0.98 - left, max(0.4, 0.745 - 0.062 * (rows - 1))))
+
+
+def _draw_legend(axes: Any, plot: Plot) -> int:
+    """Name the series above the axes, and return the rows that this takes."""
+    rows = 1
     named = {each.label: None for each in plot.series if each.label}
     if len(named) > 1:
         handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         style = {"frameon": False, "borderaxespad": 0.1, "handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1}
-        # One row fits above the axes; more push them down.
         columns = min(len(handles), max(1, 72 // (max(map(len, named)) + 5)))
         rows = -(-len(handles) // columns)
-        axes.set_position((0.125, 0.16, 0.855, max(0.4, 0.745 - 0.062 * (rows - 1))))
         legend = axes.legend(handles.values(), handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
         for line in legend.get_lines():
             line.set(linewidth=1.5, markersize=4)
+    return rows
 
 
 def _whole(values: Real) -> bool:
@@ -118,7 +129,7 @@ def _decade(value: float) -> str:
 def _settle_range(axes: Any, plot: Plot) -> None:
     """Start a percentage at zero, and keep rounding noise from filling the height."""
     low, high = axes.get_ylim()
-    least = 0.02 if "dB" in plot.y_label or "deg" in plot.y_label or "Hz" in plot.y_label else 0.0
+    least = 0.1 if "dB" in plot.y_label or "deg" in plot.y_label or "Hz" in plot.y_label else 0.0
     if "(%)" in plot.y_label and all(not np.any(np.asarray(each.y, float) < 0) for each in plot.series):
         low, high = 0.0, max(1.08 * high, 0.001)
     elif high - low < least:
@@ -137,7 +148,7 @@ def _draw_series(axes: Any, series: Series, colour: str, log_y: bool) -> None:
     if series.style == "bars" and np.isfinite(y).any():
         _draw_bars(axes, x, y, style | {"rasterized": dense})
     elif series.style in ("points", "bars"):
-        axes.plot(x, y, "o", markersize=2.2 if dense else 4, markeredgewidth=0, rasterized=dense, **style)
+        axes.plot(x, y, "o", markersize=2.2 if dense else 4, markeredgewidth=0, rasterized=dense, zorder=3, **style)
     else:
         x, y = _envelope(x, y)
         width = 0.7 if len(x) > 300 else 1.2
@@ -185,8 +196,8 @@ def _draw_spans(axes: Any, plot: Plot) -> None:
     for span in plot.spans[:_MOST_SPAN_LABELS]:
         middle = (span.start + span.stop) / 2
         place = (middle - low) / (high - low)
-        side = "left" if place < 0.06 else "right" if place > 0.94 else "center"
-        label = printable(span.label)
+        side = "right" if place > 0.94 else "left" if place < 0.06 or span.start == span.stop else "center"
+        label = f"\u00a0{printable(span.label)}\u00a0"
         axes.text(middle, 0.975, label, transform=axes.get_xaxis_transform(), ha=side, va="top", size=7.5, c=_MUTED)
 
 

@@ -134,7 +134,7 @@ def _plots(test: SelfTest, by_name: dict[str, list[Check]]) -> Iterator[Plot]:
     chosen = sorted(pairs, key=lambda name: (name != "evm_percent", -spread[name]))[:_MOST_PLOTTED_READINGS]
     plots = [_against_expected(name, pairs[name]) for name in chosen if spread[name] > 1]
     yield from plots[:1]
-    worst = np.array([max(map(tolerance_used, case.checks), key=abs, default=np.nan) for case in test.cases])
+    worst = np.array([max(map(tolerance_used, case.checks), key=abs, default=math.inf) for case in test.cases])
     numbers, ends = np.arange(1.0, len(worst) + 1), np.array([0.0, len(worst) + 1])
     shown = np.clip(worst, -_OFF_SCALE, _OFF_SCALE)
     yield Plot(
@@ -145,7 +145,7 @@ def _plots(test: SelfTest, by_name: dict[str, list[Check]]) -> Iterator[Plot]:
             *_right_and_wrong(numbers, shown, np.abs(shown) <= 1),
             *(Series("Tolerance", ends, np.full(2, bound), "limit") for bound in (-1.0, 1.0)),
         ),
-        caption=f"The reading that uses most of its tolerance. Beyond ±{_OFF_SCALE:g} it is drawn at the edge.",
+        caption=f"The reading that uses most of its tolerance. One beyond ±{_OFF_SCALE:g}, or missing, is drawn there.",
     )
     yield from plots[1:]
 

@@ -67,7 +67,8 @@ def _difference_unit(unit: str) -> str:
 def reading_text(reading: Measurement) -> str:
     """Write a reading with its limit."""
     limit = f" (limit {limit_text(reading)})" if reading.limit is not None else ""
-    return f"{reading.label} {quantity(reading.value, reading.unit)}{limit}"
+    value = "was not measured" if reading.value is None else f"reads {quantity(reading.value, reading.unit)}"
+    return f"{reading.label} {value}{limit}"
 
 
 def check_cells(check: Check) -> tuple[str, str, str]:
@@ -141,7 +142,7 @@ def periods_text(examined: Examination) -> str:
         return ""
     tally = tally_text(each.verdict for each in periods)
     length_s = facts["samples"] / facts["sample_rate_hz"]
-    end_s = min(length_s, periods[-1].start_s + facts.get("period_s", length_s))
+    end_s = min(length_s, periods[-1].start_s + max(facts.get("period_s", length_s), facts["measured_s"]))
     covered = f"from {max(periods[0].start_s, 0) * 1e3:.2f} to {end_s * 1e3:.2f} of {length_s * 1e3:.2f} ms"
     return (
         f"{count_of(len(periods), 'period')}, {covered}: {tally}. The readings are those of the worst, period "

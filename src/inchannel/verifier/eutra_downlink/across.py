@@ -51,6 +51,7 @@ def _dynamic_range(high: Result, low: Result) -> tuple[Measurement, str | None]:
     if len(chosen) > 1:
         return reading.not_judged("The two captures ask for different limits. Give both the same."), note
     limits, equipment = chosen.pop()
-    judge = BaseStationLimits(Settings(limits=limits), BaseStationOptions(equipment=equipment))
+    options = BaseStationOptions.model_validate({"equipment": equipment})
+    judge = BaseStationLimits(Settings.model_validate({"limits": limits}), options)
     reading = judge.dynamic_range(reading, bandwidth_mhz)
     return reading.indicative() if high.inconclusive_reason or low.inconclusive_reason else reading, note
