@@ -5,7 +5,7 @@ import pytest
 from chains import random_chain
 
 import inchannel as ic
-from inchannel.impairments.expected.utra.extremes import largest
+from inchannel.impairments.expected.extremes import largest
 
 SIGNALS = ["TM1-64", "TM2", "TM4", "TM5-6-2", "TM6-30-8", "RMC-12.2", "TDD1.28-16QAM", "TDD1.28-SINGLE", "TDD3.84-PCDE"]
 

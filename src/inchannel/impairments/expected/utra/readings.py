@@ -12,9 +12,9 @@ import numpy as np
 from inchannel.arrays import Complex, Real
 from inchannel.dsp.levels import mean_power, power, to_db
 from inchannel.dsp.resample import take
+from inchannel.impairments.expected.extremes import largest
 from inchannel.impairments.expected.scene import Expectation, Scene
 from inchannel.impairments.expected.statistics import evm_percent, imbalance, level_db, normal
-from inchannel.impairments.expected.utra.extremes import largest
 from inchannel.impairments.expected.utra.projection import Projection, Slots, measured_slots, project
 from inchannel.phy.utra.slots import Composition
 from inchannel.phy.utra.spreading import despread, nearest_points, ovsf_codes

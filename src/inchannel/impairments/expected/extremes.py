@@ -1,4 +1,4 @@
-"""The largest of many error powers under noise, which the worst slot's EVM and the PCDE both are."""
+"""The largest of many error powers under noise, such as the worst slot's EVM or the PCDE."""
 
 from dataclasses import dataclass
 
