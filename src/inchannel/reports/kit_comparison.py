@@ -37,7 +37,7 @@ def context(comparison: Comparison) -> dict[str, Any]:
         "asked": sum(len(each.points) for each in comparison.findings),
         "words": {
             name: getattr(kit_wording, name)
-            for name in ("FIGURES", "figure_text", "error_text", "allowed_text", "hint")
+            for name in ("FIGURES", "figure_text", "error_text", "allowed_text", "hint", "injected_text")
         },
     }
 
@@ -56,8 +56,8 @@ def _plot(finding: Finding) -> Plot:
     margin = max(0.05 * float(np.ptp(x)), 0.1)
     ends = np.array([x.min() - margin, x.max() + margin])
     series = [Series("Readings", x[~wrong], error[~wrong], "points")]
-    if wrong.any():
-        series.append(Series("Outside", x[wrong], error[wrong], "points"))
+    # Even when empty it takes its colour, so that the line has the same one in every plot.
+    series.append(Series("Outside" if wrong.any() else "", x[wrong], error[wrong], "points"))
     if finding.slope is not None:
         series.append(Series("Best line", ends, error.mean() + (finding.slope - 1) * (ends - x.mean())))
     if finding.allowed:

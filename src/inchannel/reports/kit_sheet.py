@@ -1,6 +1,9 @@
 """A kit's sheet: what to do, and the readings to expect."""
 
+import math
+
 from inchannel.reports import wording
+from inchannel.reports.kit_wording import injected_text
 from inchannel.reports.page import About, render
 from inchannel.selftest.kit.quantities import quantities
 from inchannel.selftest.kit.stored import Kit, KitFile, Setup
@@ -34,6 +37,8 @@ def write_sheet(path: PathLike, kit: Kit) -> None:
         "quantities": quantities(),
         "settings_of": _settings_of,
         "expected_text": _expected_text,
+        "tolerance_text": _tolerance_text,
+        "injected_text": injected_text,
     }
     write_text(path, render("kit.html", variables))
 
@@ -52,6 +57,10 @@ def _expected_text(file: KitFile, name: str) -> str:
         return ""
     if file.shows_only_floor(name):
         return "floor"
-    expected = file.expected[name]
-    text = wording.quantity(expected.value, "", 2)
-    return f"{text} ±{expected.tolerance:.2f}" if expected.tolerance >= 0.05 else text
+    return wording.quantity(file.expected[name].value, "", 2)
+
+
+def _tolerance_text(setup: Setup, name: str) -> str:
+    """Write the widest tolerance in a column, rounded up."""
+    shown = [file.expected[name] for file in setup.files if name in file.expected and not file.shows_only_floor(name)]
+    return f"±{math.ceil(100 * max(each.tolerance for each in shown)) / 100:.2f}" if shown else ""

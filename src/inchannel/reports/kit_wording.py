@@ -1,6 +1,8 @@
 """A comparison in words, the same in the terminal and in every report."""
 
 import math
+import re
+from collections.abc import Sequence
 
 from inchannel.reports.wording import count_of, quantity
 from inchannel.results import Verdict
@@ -39,6 +41,11 @@ def allowed_text(finding: Finding) -> str:
         return ""
     text = f"±{finding.allowed.value:g} {finding.quantity.error_unit}"
     return "±1 point" if text == "±1 points" else text
+
+
+def injected_text(impairments: Sequence[str]) -> str:
+    """Write a file's impairments, with places for a line to break."""
+    return re.sub(r"([:,])(?=[a-z])", r"\1 ", "; ".join(impairments)) or "nothing"
 
 
 def point_text(finding: Finding, point: Point) -> str:

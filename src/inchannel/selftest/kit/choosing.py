@@ -38,7 +38,8 @@ def kit_plan(path: PathLike | None = None, signals: str | Sequence[str] = (), **
     cases = [case for name in wanted for case in _cases_for(name, plan, lend=path is None)] or list(plan.cases)
     given = {key: value for key, value in keys.items() if value is not None}
     _check_keys(given, {case.signal for case in cases})
-    chosen, notes, refusals = {}, [], []
+    chosen: dict[str, Case] = {}
+    notes, refusals = [], []
     for case in cases:
         try:
             changed = _overruled(case, given)

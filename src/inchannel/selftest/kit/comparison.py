@@ -12,6 +12,7 @@ from inchannel.results import Limit, Verdict
 from inchannel.selftest.kit.quantities import Quantity, quantities
 from inchannel.selftest.kit.readings import Readings, read_readings
 from inchannel.selftest.kit.stored import Kit, KitFile, Setup, read_kit
+from inchannel.settings import Settings
 from inchannel.userfiles import PathLike
 from inchannel.version import __version__
 
@@ -84,7 +85,7 @@ class Comparison:
     kit: Kit
     findings: tuple[Finding, ...]
     file: str
-    sha256: str
+    sha256: str | None
     notes: tuple[str, ...] = ()
 
     @property
@@ -125,11 +126,14 @@ def compare(kit: Kit | PathLike, readings: PathLike) -> Comparison:
     notes = list(typed.notes)
     if seams := [file.name for file in kit.files if not file.loops]:
         notes.append(f"These files do not loop, so a capture across their seam reads high: {', '.join(seams)}.")
+    departures = (Settings(**setup.settings).departures.items() for setup in kit.setups)
+    if listed := ", ".join(dict.fromkeys(f"{name}={value}" for each in departures for name, value in each)):
+        notes.append(f"This does not validate a conformance measurement: the kit departs from the annex in {listed}.")
     if kit.unfinished:
         notes.append(f"The kit lacks {len(kit.unfinished)} of its plan's cases; its sheet lists them.")
-    return Comparison(
-        kit, findings, str(readings), hashlib.sha256(Path(readings).read_bytes()).hexdigest(), tuple(notes)
-    )
+    # A pipe cannot be read a second time.
+    digest = hashlib.sha256(Path(readings).read_bytes()).hexdigest() if Path(readings).is_file() else None
+    return Comparison(kit, findings, str(readings), digest, tuple(notes))
 
 
 def _exceeds(value: float, allowed: Limit) -> bool:
@@ -201,7 +205,7 @@ def _judge(finding: Finding, count: int, specification: str) -> tuple[Verdict, s
     asked = [point for point in finding.points if not point.only_floor]
     given = sum(point.reading is not None for point in asked)
     if not given:
-        return Verdict.NOT_JUDGED, "No readings were given."
+        return Verdict.NOT_JUDGED, "No readings were given." if finding.floor is None else "Only the floor was read."
     if finding.allowed is None:
         return Verdict.NOT_JUDGED, f"No test-system uncertainty for it is at hand from {specification}."
     if finding.outside:

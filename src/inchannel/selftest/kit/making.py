@@ -3,9 +3,10 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +63,7 @@ def make_kit(
         format, levels = _DEFAULT_FORMAT, {"bits": _DEFAULT_BITS} | levels
     format = table.named(format).name
     groups: dict[str, list[Case]] = {}
-    for case in plan.cases:
+    for case in map(_with_fixed_payload, plan.cases):
         groups.setdefault(json.dumps(_set_up(case)), []).append(case)
     cases = [case for group in groups.values() for case in group]
     names = [_file_name(case, number, len(cases), format) for number, case in enumerate(cases, 1)]
@@ -84,11 +85,17 @@ def make_kit(
             version=__version__,
             format=format,
             setups=tuple(_titled([setup for setup in setups if setup.files])),
-            unfinished=[f"{case.name}: {each.reason}" for case, each in failed],
+            unfinished=tuple(f"{case.name}: {each.reason}" for case, each in failed),
             notes=plan.notes if isinstance(plan, KitPlan) else (),
         )
         target.install(kit, staging)
     return kit
+
+
+def _with_fixed_payload(case: Case) -> Case:
+    """Keep a case's seed from changing its payload, which an analyser may have to be told."""
+    payload_seed = define(case.signal, **case.fields).fields().get("payload_seed")
+    return case if payload_seed is None else replace(case, fields={**case.fields, "payload_seed": payload_seed})
 
 
 def _set_up(case: Case) -> dict[str, Any]:
@@ -113,7 +120,8 @@ def _file_name(case: Case, number: int, count: int, format: str) -> str:
     kinds = [each.kind for each in case.impairments] or ["clean"]
     signal = re.sub(r"[^0-9A-Za-z-]", "p", case.signal)
     start, what = f"{number:0{max(2, len(str(count)))}d}_{signal}_", kinds[0] if len(kinds) == 1 else "mixed"
-    what = what if len(start + what) <= _MOST_NAME_CHARACTERS else what.partition("-")[0]
+    shorter = (what, what.partition("-")[0], what[:4])
+    what = next((each for each in shorter if len(start + each) <= _MOST_NAME_CHARACTERS), "")
     return (start + what)[:_MOST_NAME_CHARACTERS].rstrip("_") + formats.extension_for(format)
 
 
@@ -151,19 +159,22 @@ def _write_file(job: _Job) -> KitFile:
 
 
 def _setup(case: Case, outcomes: Sequence[KitFile | Unfinished]) -> Setup:
-    """Gather the files of one setup. A clean file is asked only for what the others test, unless it is alone."""
+    """Gather the files of one setup. A clean file is asked for EVM, frequency error and whatever the others test."""
     files = [each for each in outcomes if isinstance(each, KitFile)]
     tested = {name for file in files if not file.is_clean for name in file.expected}
     tested |= {"evm_percent", "frequency_error_hz"}
     files = [file.replace(expected={k: v for k, v in file.expected.items() if k in tested}) for file in files]
-    return Setup(title=case.signal, files=files, **_set_up(case))
+    return Setup(title=case.signal, files=tuple(files), **_set_up(case))
 
 
 def _titled(setups: Sequence[Setup]) -> Iterator[Setup]:
     """Add to a signal's name whatever tells its setups apart."""
     keys = [each.signal | each.settings | {"carrier_hz": each.carrier_hz} for each in setups]
+    used: Counter[str] = Counter()
     for setup, own in zip(setups, keys, strict=True):
         kin = [each for each in keys if each["name"] == own["name"]]
         apart = [key for key, value in own.items() if value is not None and any(each.get(key) != value for each in kin)]
         words = [f"{key}={own[key]:.12g}" if isinstance(own[key], float) else f"{key}={own[key]}" for key in apart]
-        yield setup.replace(title=" ".join([setup.title, *(word[:40] for word in words)]))
+        title = " ".join([setup.title, *(word[:40] for word in words)])
+        used[title] += 1
+        yield setup.replace(title=title if used[title] == 1 else f"{title} ({used[title]})")

@@ -61,6 +61,10 @@ class Typed:
         if _NOTHING.fullmatch(text):
             return None
         parts = _PARTS.fullmatch(text)
+        if re.fullmatch(r"\([\d., ]+\)", text):
+            raise UsageError(
+                "has brackets, which may mean a minus sign or a doubt. Write the plain number, with its sign."
+            )
         if parts is None or (parts[1] and parts[4]):
             raise UsageError("is not a number. Type one like -12.5, or leave the cell empty.")
         return cls(parts[1] or parts[4], parts[2], parts[3] or "", parts[5].strip())
@@ -93,7 +97,7 @@ class Typed:
 def in_own_unit(value: float, unit: str, quantity: Quantity) -> float:
     """Convert a reading to its quantity's unit. An amplitude ratio may be in percent or in dB."""
     own = "dB" if quantity.unit == "dBc" else quantity.unit
-    unit = re.sub(r"(?i)rms|[\s()\[\]]", "", unicodedata.normalize("NFKC", unit)) or own
+    unit = re.sub(r"(?i)rms|[\s()\[\]]|\.$", "", unicodedata.normalize("NFKC", unit)) or own
     takes = ("%", "dB") if own in ("%", "dB") else (own,)
     scales = {kind: _SCALES[kind].get(unit) or _SCALES[kind].get(unit.lower()) for kind in takes}
     kind, scale = next(((kind, scale) for kind, scale in scales.items() if scale), (own, None))

@@ -23,8 +23,10 @@ cases:
        phase-noise=3, rapp=5, "iq-imbalance:gain_db=0.5,phase_deg=3",
        frequency-offset=-400, frequency-offset=-100, frequency-offset=200,
        iq-offset=-45, iq-offset=-35, iq-offset=-25]
-  # Its method gives no carrier leakage, so one IQ offset is enough, as a cause of EVM.
+  # A filter as narrow as NB-IoT rings into the EVM window's edges, and would hide an instrument's floor under 1 %.
+  # This method gives no carrier leakage, so one IQ offset is enough, as a cause of EVM.
   - signal: N-TM
+    shaping: window
     each: [[], noise=32, noise=23, noise=19, noise=16,
            phase-noise=3, rapp=5, "iq-imbalance:gain_db=0.5,phase_deg=3",
            frequency-offset=-400, frequency-offset=-100, frequency-offset=200, iq-offset=-25]
@@ -32,4 +34,5 @@ cases:
     fields: {bandwidth_mhz: 5, modulation: 16QAM}
     each: *up_to_the_16qam_limit
   - signal: A16-5
+    shaping: window
     each: *up_to_the_qpsk_limit

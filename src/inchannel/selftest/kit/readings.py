@@ -73,10 +73,10 @@ def blank_readings(kit: Kit) -> str:
 
 def read_table(path: PathLike) -> Table:
     """Find the headings, whatever the delimiter and whatever stands above them, and return the rows below."""
-    text = _text(path)
+    text, near = _text(path), ""
     for delimiter in _DELIMITERS:
         records = _records(text, delimiter)
-        above = []
+        above: list[str] = []
         try:
             for line, cells in records:
                 names = [_OTHER_NAMES.get(_key(cell), _key(cell)) for cell in cells]
@@ -86,10 +86,13 @@ def read_table(path: PathLike) -> Table:
                     rows = tuple(_rows(path, records, names, cells, delimiter))
                     return Table(delimiter, rows, any(not each.startswith("sep=") for each in above))
                 above.append(cells[0])
+                if len(lacking := set(_NEEDED) - set(names)) == 1:
+                    near = near or f" Line {line} lacks {lacking.pop()}."
         except csv.Error as error:
             raise FileError(f"{path} is not readable CSV: {error}. Check its quotation marks.") from None
     raise FileError(
-        f"{path} has no row with the headings {', '.join(_NEEDED)}. Fill in the kit's readings.csv, and save it as CSV."
+        f"{path} has no row with the headings {', '.join(_NEEDED)}.{near} Fill in the kit's readings.csv, and save it "
+        "as CSV."
     )
 
 

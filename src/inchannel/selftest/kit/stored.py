@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 from inchannel.definition import Definition
 from inchannel.errors import FileError, UsageError
 from inchannel.selftest.kit.quantities import Allowance, allowance_for, quantities
+from inchannel.settings import Settings
 from inchannel.truth import Expected
 from inchannel.userfiles import PathLike, check_format_version, read_text, write_text
 
@@ -60,9 +61,15 @@ class Setup(Definition):
     title: str
     family: str
     signal: dict[str, Any] = Field(description="The name and every field.")
-    settings: dict[str, str] = Field(description="Each analyser setting that this signal has.")
+    settings: dict[str, Any] = Field(description="Each analyser setting that this signal has.")
     carrier_hz: float | None = None
     files: tuple[KitFile, ...]
+
+    @field_validator("settings")
+    @classmethod
+    def _valid(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        Settings(**settings)
+        return settings
 
     @property
     def asked(self) -> list[str]:
