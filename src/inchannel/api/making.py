@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
+from inchannel import formats
 from inchannel.definition import parse_hz
 from inchannel.errors import UsageError
 from inchannel.generator import Synthesis, synthesise
@@ -12,6 +13,7 @@ from inchannel.impairments.specs import Spec, parse_chain
 from inchannel.settings import Settings
 from inchannel.testmodels import Signal, define
 from inchannel.truth import Truth
+from inchannel.userfiles import PathLike
 from inchannel.waveform import Waveform
 
 
@@ -40,10 +42,10 @@ def generate(
     how = Synthesis(sample_rate_hz=sample_rate_hz, frames=frames, shaping=shaping, window_us=window_us)
     chain = None if impairments is None else parse_chain(impairments)
     baseband = definition.baseband()
-    stages = {each.stage for each in chain or ()}
-    if frames is None and Stage.CLOCK in stages and len(stages - {Stage.CARRIER, Stage.NOISE}) > 1:
-        # A clock offset seldom leaves a loop, and any delay then cuts the only period in two.
-        how = how.replace(frames=2 * round(baseband.period_s / (definition.frame_s or baseband.period_s)))
+    if frames is None and any(each.stage == Stage.CLOCK for each in chain or ()):
+        # A clock offset seldom leaves a loop, and any delay would then cut the only period in two.
+        per_period = round(baseband.period_s / (definition.frame_s or baseband.period_s))
+        how = how.replace(frames=(definition.periods_per_test + 1) * per_period)
     waveform = synthesise(definition, baseband, how).replace(
         carrier_hz=None if carrier_hz is None else parse_hz(carrier_hz),
         truth=Truth(signal=definition.fields(), shaping=shaping),
@@ -85,6 +87,18 @@ def impair(
         settings=Settings(**(stored if settings is None else settings)),
         loop=loop,
     )
+
+
+def write(path: PathLike, waveform: Waveform, format: str | None = None, **level: Any) -> formats.Written:
+    """Write a waveform with its truth, in the format that `format` or the file's ending names.
+
+    Floating-point formats keep the level, and integer formats are scaled to 1 dB of headroom. The keywords
+    `headroom_db`, `rms_dbfs`, `keep_level`, `bits` and `granularity` change that (docs/formats.md).
+    """
+    if isinstance(waveform, Waveform) and waveform.truth and waveform.truth.signal and not waveform.truth.expected:
+        # A clean signal's readings are worked out only now, because that takes longer than generating it.
+        waveform = with_truth(waveform)
+    return formats.write(path, waveform, format, **level)
 
 
 def with_truth(waveform: Waveform, definition: Signal | None = None) -> Waveform:

@@ -11,7 +11,7 @@ from inchannel.cli.console import say, show_table
 from inchannel.cli.options import signal_options
 from inchannel.errors import UsageError
 from inchannel.families import FAMILIES, family_part
-from inchannel.settings import Settings
+from inchannel.settings import ANALYSER_CHOICES, Settings
 from inchannel.tables import Standing
 from inchannel.testmodels import Signal, catalogue, define
 
@@ -22,7 +22,9 @@ from inchannel.testmodels import Signal, catalogue, define
 def command(what: str | None, fields: dict[str, Any]) -> None:
     """Show the signals of all families or of one, a signal's fields and table, or the impairments."""
     wanted = _letters(what or "")
-    families = [key for key, title in FAMILIES.items() if wanted in _letters(title) or wanted in _letters(key)]
+    families = [
+        key for key, title in FAMILIES.items() if any(_letters(each).startswith(wanted) for each in (key, title))
+    ]
     if wanted == "impairments":
         _show_impairments()
     elif families and (len(wanted) > 2 or what is None):
@@ -55,7 +57,10 @@ def _show_signal(signal: Signal) -> None:
     say()
     own = {name: field for name, field in type(signal).model_fields.items() if name != "name"}
     _show_fields("Field", own, signal.fields())
-    settings = Settings.model_fields | family_part(signal.family, "verifier").Options.model_fields
+    analyser = family_part(signal.family, "verifier")
+    refused = ANALYSER_CHOICES.keys() - analyser.CHOICES
+    settings = {name: field for name, field in Settings.model_fields.items() if name not in refused}
+    settings |= analyser.Options.model_fields
     _show_fields("Setting for verify", settings, {name: field.default for name, field in settings.items()})
     show_table(
         ("Table", "Clause", "Standing"), [(each.subject, each.clause, each.standing) for each in signal.sources()]

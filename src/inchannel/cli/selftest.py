@@ -7,24 +7,29 @@ import click
 from inchannel.api.parallel import executor_for
 from inchannel.cli.console import EXIT_STATUS, progress, say, show_table
 from inchannel.cli.options import job_options, output_options
-from inchannel.reports import write_outputs
+from inchannel.cli.verify_options import RecordedCommand, about_options, command_line
+from inchannel.reports import check_outputs, write_outputs
 from inchannel.selftest import run_plan
 from inchannel.selftest.outcome import CaseOutcome, SelfTest
 from inchannel.selftest.plan import built_in_plan, read_plan
 
 
-@click.command("selftest")
+@click.command("selftest", cls=RecordedCommand)
 @click.argument("plan_path", metavar="[PLAN.yaml]", required=False)
 @click.option("--all-readings", is_flag=True, help="Print every reading, not only each case's first and failed ones.")
 @job_options
 @output_options
-def command(plan_path: str | None, all_readings: bool, workers: dict[str, Any], outputs: dict[str, str]) -> int:
+@about_options
+def command(
+    plan_path: str | None, all_readings: bool, workers: dict[str, Any], outputs: dict[str, str], about: dict[str, Any]
+) -> int:
     """Generate, spoil and measure each case of a plan, and hold the readings against the truth."""
+    check_outputs(outputs, [plan_path] if plan_path else [], about.get("template"))
     plan = built_in_plan() if plan_path is None else read_plan(plan_path)
     with executor_for(**workers) as executor, progress("Cases", len(plan.cases)) as advance:
         outcome = run_plan(plan, executor=executor, advance=advance)
     _show(outcome, all_readings)
-    write_outputs(outputs, outcome)
+    write_outputs(outputs, outcome, command=command_line(), **about)
     return EXIT_STATUS[outcome.verdict]
 
 

@@ -65,7 +65,7 @@ def apply_chain(
         settings=settings.model_dump(mode="json", exclude_defaults=True),
         expected=expected.readings,
         curves=expected.curves,
-        notes=expected.notes,
+        notes=before.notes if before.carriers else expected.notes,
     )
     return waveform.replace(samples=passage.samples, loops=passage.seamless, truth=truth).noted(*passage.notes)
 

@@ -103,10 +103,21 @@ def read_plan(path: PathLike) -> Plan:
         cases: list[Case] = []
         for index, entry in enumerate(plan.cases):
             where = f"cases[{index}]: "
+            _check_place(entry)
             cases += _expand(_Matrix(**entry), room=MAX_CASES - len(cases))
     except UsageError as error:
         raise FileError(f"{path}: {where}{error}") from None
     return Plan(plan.name or Path(path).name, tuple(cases))
+
+
+def _check_place(entry: Mapping[str, Any]) -> None:
+    """Catch the commonest mistake: a key that exists, but one level down."""
+    signal = entry.get("signal")
+    name = signal[0] if isinstance(signal, list) and signal else signal
+    own = type(define(name)).model_fields if isinstance(name, str) else {}
+    for key in entry.keys() - _Matrix.model_fields.keys():
+        if key in own or key in Settings.model_fields:
+            raise UsageError(f"{key} belongs under `{'fields' if key in own else 'settings'}`, or under `sweep`.")
 
 
 def built_in_plan() -> Plan:

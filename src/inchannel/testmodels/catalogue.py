@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from inchannel.errors import UsageError, suggest
@@ -27,6 +27,7 @@ def catalogue(family: str) -> Catalogue:
     return family_part(family, "testmodels").catalogue()
 
 
+@lru_cache(maxsize=1024)
 def _parts(name: str) -> tuple[str, ...]:
     """Forgive case and punctuation, but keep numbers apart: A1-13 is not A11-3."""
     return tuple(re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])[^a-z0-9]+(?=[a-z])", "", name.lower())))

@@ -67,6 +67,11 @@ class Signal(Definition):
     def sources(self) -> tuple[Source, ...]:
         """Name the tables behind the signal, with their standing."""
 
+    @property
+    def periods_per_test(self) -> int:
+        """How many periods one measurement of EVM takes."""
+        return 1
+
     def evm_floor(self) -> EvmFloor | None:
         """Return the floor that filter shaping must keep to, if one is promised."""
         return None
