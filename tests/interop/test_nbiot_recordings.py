@@ -81,7 +81,11 @@ def test_outside_npusch_samples_decode(name):
     } | {key: params[key] for key in ("rv", "cell_id", "rnti", "cyclic_shift")}
     result = ic.verify(ic.Waveform(arrays["time"], 1.92e6), "NPUSCH", **fields)
     assert result.signal["first_tone"] == params["first_subcarrier"]
-    assert result.measurements["throughput_percent"].value == 100
+    throughput = result.measurements["throughput_percent"]
+    if name == "npusch_1tone_15k_qpsk":
+        assert "redundancy version 2 cannot be decoded alone" in throughput.reason
+    else:
+        assert throughput.value == 100
     assert result.measurements["evm_percent"].value < 0.01
 
 

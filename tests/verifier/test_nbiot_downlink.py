@@ -43,10 +43,10 @@ def test_nrs_power_is_a_twelfth_of_a_full_carrier():
 
 
 def test_noise_reads_as_theory_says():
-    # Each NRS subcarrier is averaged 16 times, which adds some 3 % to the EVM.
+    # Each NRS subcarrier is averaged 16 times, which adds some 3 %. The SNR refers to the 1481 elements in use.
     waveforms = (ic.generate("N-TM", shaping="none", impairments=["noise=30"], seed=seed) for seed in range(4))
     readings = [values(ic.verify(each, "N-TM"))["evm_percent"] for each in waveforms]
-    assert np.mean(readings) == pytest.approx(3.162 * 1.025, rel=0.03)
+    assert np.mean(readings) == pytest.approx(3.162 * np.sqrt(1481 / 1680) * 1.025, rel=0.03)
 
 
 @pytest.mark.parametrize("start", [1, 9_900, 10_700, 18_400])

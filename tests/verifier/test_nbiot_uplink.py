@@ -53,10 +53,10 @@ def test_any_grant_decodes(fields):
 
 
 def test_noise_reads_as_theory_says():
-    # Of a slot's 84 complex dimensions the equaliser takes 12, and frequency and leakage 1.5; mostly from the data.
+    # Of a slot's 84 complex dimensions the equaliser takes 12, and frequency and leakage 1.5.
     waveform = ic.generate("A16-5", shaping="none", impairments=["noise=30"])
     read = values(ic.verify(waveform, "A16-5"))
-    assert read["evm_percent"] == pytest.approx(3.162 * np.sqrt(70.5 / 84 * 7 / 6.4), rel=0.06)
+    assert read["evm_percent"] == pytest.approx(3.162 * np.sqrt(70.5 / 84), rel=0.05)
 
 
 def test_leakage_and_image_fall_on_their_tones():
@@ -141,18 +141,19 @@ def test_a_cut_preamble_is_not_measured():
 
 
 def test_a_torn_seam_is_no_loop():
-    samples = ic.generate("A16-4").samples
-    torn = np.roll(samples, 500) * np.exp(1j * np.linspace(0, 1, len(samples)) ** 2)
-    assert ic.verify(bare(np.roll(samples, 500)), "A16-4").capture["looped"]
-    assert not ic.verify(bare(np.roll(samples, 500)), "A16-4", loop=False).capture["looped"]
-    assert values(ic.verify(bare(torn), "A16-4"))["evm_percent"] < 1
+    samples = np.roll(ic.generate("A16-4").samples, 500)
+    assert ic.verify(bare(samples), "A16-4").capture["looped"]
+    assert not ic.verify(bare(samples), "A16-4", loop=False).capture["looped"]
+    fading = ic.verify(bare(samples * np.linspace(1, 0.6, len(samples))), "A16-4")
+    assert not fading.capture["looped"]
+    assert values(fading)["evm_percent"] < 1.2
 
 
 def test_lost_samples_are_located():
     samples = np.tile(ic.generate("A16-3").samples, 3)
     result = ic.verify(bare(np.delete(samples, slice(57_600, 57_900))), "A16-3")
     assert result.verdict == "inconclusive"
-    assert "30." in result.inconclusive_reason
+    assert "breaks at 30.0 ms" in result.inconclusive_reason
 
 
 @pytest.mark.parametrize(("named", "fields"), [("A14-1", {}), ("NPRACH", {}), ("A15-1", {"first_tone": 11})])

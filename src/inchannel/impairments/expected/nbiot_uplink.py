@@ -32,7 +32,6 @@ _EDGE_SHARE = 0.02
 _FINEST_S = 5e-9
 """A hundredth of a sample: what the ends of a record leave of a timing estimate, without any noise."""
 _DECODABLE = 0.04
-_LONGEST_LOOP_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +250,9 @@ def _emissions(fits: list[_Fitted], units: _Units, noise: float) -> dict[str, tu
 
 def expect(scene: Scene) -> Expectation:
     """Return what the test of TS 36.101 annex F must read for category NB1."""
-    return loop_or_not(scene, _LONGEST_LOOP_S, _expect)
+    periods = (1 if isinstance(scene.signal, Nprach) else 6) * scene.signal.periods_per_test + 1
+    # The analyser reads no more than this of a file, and what it has cut is no loop.
+    return loop_or_not(scene, max(1.0, min(periods * scene.baseband.period_s, 10.0)) + 1e-6, _expect)
 
 
 def _expect(scene: Scene) -> Expectation:

@@ -90,3 +90,11 @@ evm_windows:
   npusch: 1
   nprach: [110, 494]
   downlink: 3
+evm_averaging:
+  clause: TS 36.101 clauses 6.5.1F and F.6.F
+  standing: specification
+  # Slots times tones, for the EVM and for the frequency error.
+  tone_slots: 240
+  frequency_tone_slots: 72
+  dmrs_blocks: 6
+  preambles: 64

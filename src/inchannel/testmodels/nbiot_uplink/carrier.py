@@ -23,6 +23,11 @@ class NbiotUplinkSignal(Signal):
         """The width of the tones that are sent at one time."""
 
     @property
+    @abstractmethod
+    def period_ts(self) -> int:
+        """The length of the period."""
+
+    @property
     def channel(self) -> Channel:
         """The 180 kHz of all tones; the neighbour is the GSM channel of TS 36.101 table 6.6.2F.3-1."""
         return Channel(

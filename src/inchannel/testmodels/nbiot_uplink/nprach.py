@@ -53,6 +53,11 @@ class Nprach(NbiotUplinkSignal):
         end = int(self.starts_ts[-1]) + nprach.GROUPS * nprach.group_ts(self.preamble_format)
         return (end // FRAME_TS + 1) * FRAME_TS
 
+    @property
+    def periods_per_test(self) -> int:
+        """The periods that hold the preambles of the EVM."""
+        return -(-table("evm_averaging")["preambles"] // self.repetitions)
+
     def baseband(self) -> OfdmBaseband:
         """Build one period."""
         block = nprach.nprach_block(self.preamble_format, self.tones, self.starts_ts)

@@ -118,6 +118,13 @@ class NpuschSignal(NbiotUplinkSignal):
         return cycle if cycle <= _LONGEST_DEFAULT_TS else padded
 
     @property
+    def periods_per_test(self) -> int:
+        """The periods that hold the slots of the EVM."""
+        return -(
+            -table("evm_averaging")["tone_slots"] // (self.allocation.tones * self.grant.slots * len(self.starts_ts))
+        )
+
+    @property
     def starts_ts(self) -> Ints:
         """Where in the period each transmission starts."""
         return np.arange(self.period_ts // self.step_ts) * self.step_ts

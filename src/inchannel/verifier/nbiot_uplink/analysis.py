@@ -27,6 +27,7 @@ from inchannel.waveform import Waveform
 
 _METHOD = "TS 36.101 annex F, category NB1"
 _SEARCH_S = 1.0
+_LONGEST_S = 10.0
 _MOST_DECIDED_PERCENT = 28.0
 _SHORTEST_S = 0.99e-3
 
@@ -40,13 +41,14 @@ class Options(Definition):
 
 
 def span_s(request: Request) -> float:
-    """Return a second, or what the DMRS EVM or two transmissions of a named signal need."""
+    """Return a second, or the periods of a named signal that its EVM and its DMRS EVM need."""
     signal = request.signal
-    if request.options.search_s or not request.named or not isinstance(signal, NpuschSignal):
+    assert isinstance(signal, NbiotUplinkSignal)
+    if request.options.search_s or not request.named:
         return request.options.search_s or _SEARCH_S
-    averaging, allocation = readings.own_table("averaging"), signal.allocation
-    slots = averaging["dmrs_blocks"] * averaging["evm_tone_slots"] // allocation.tones + 2
-    return max(_SEARCH_S, max(slots * allocation.slot_ts, 2 * signal.step_ts, signal.period_ts + 1) / TS_PER_SECOND)
+    blocks = table("evm_averaging")["dmrs_blocks"] if isinstance(signal, NpuschSignal) else 1
+    period_s = signal.period_ts / TS_PER_SECOND
+    return max(_SEARCH_S, 2.001 * period_s, min((blocks * signal.periods_per_test + 1.001) * period_s, _LONGEST_S))
 
 
 def analyse(capture: Waveform, request: Request) -> Result:
@@ -118,8 +120,10 @@ def _fills(pool: Pool, capture: Waveform, loop: bool | None) -> bool:
 def _fault(pool: Pool, capture: Waveform) -> str | None:
     """Say where the lock is lost in an otherwise good signal, as when a recorder drops samples."""
     errors, times_s = pool.errors("centre")[: pool.units_for("evm")], pool.series("times_s")
-    good, lost = errors < 0.03, errors > 0.5
-    if not lost.any() or good.mean() < 0.1 or (good | lost).mean() < 0.9:
+    # The nearest points are never as far off as the known ones can be.
+    most = 0.5 if pool.runs[0].run.signal else 0.1
+    good, lost = errors < most / 16, errors > most
+    if not lost.any() or good.mean() < 0.1 or (good | lost).mean() < 0.8:
         return None
     return (
         f"The signal breaks at {times_s[lost.argmax()] % capture.duration_s * 1e3:.1f} ms: {lost.sum()} of "
@@ -183,7 +187,7 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
         sources=(
             *signal.sources(),
             Source.of("EVM window length", table("evm_windows")),
-            Source.of("Averaging", readings.own_table("averaging")),
+            Source.of("Averaging", table("evm_averaging")),
         ),
         capture={
             "start_s": float(times_s[0]),

@@ -18,10 +18,12 @@ from inchannel.verifier.nbiot_uplink.sent import Run, Slots, fitted
 
 _TS_PER_SAMPLE = 16
 _FIRST_SLOTS = 64
-_MOST_ERROR = 0.06
-"""The squared EVM up to which decisions count as a lock. Noise alone leaves 0.2 or more."""
-_MOST_16QAM_ERROR = 0.04
 _PRESENT = 0.2
+
+
+def _most_error(allocation: Allocation) -> float:
+    """Return the squared EVM up to which decisions count as a lock. Noise leaves 0.2 or more, or 0.07 with 16QAM."""
+    return 0.04 if allocation.bits_per_symbol == 4 else 0.06
 
 
 def _gain(values: Complex, ideal: Complex) -> Complex:
@@ -162,10 +164,9 @@ def _hypotheses(samples: Complex, shape: Allocation, start: int) -> list[tuple[A
     # Format 2 and BPSK are the narrower claims, and win a tie. Any noise lies near some point of 16QAM.
     handicap = {(2, 1): 0.4, (1, 1): 0.6, (1, 4): 3.0}
     kind = min(kinds, key=lambda kind: (min(scores[kind])[0] + 1e-4) * handicap.get(kind, 1.0))
-    least = min(scores[kind])
-    if least[0] > (_MOST_16QAM_ERROR if kind[1] == 4 else _MOST_ERROR):
+    least, allocation = min(scores[kind]), replace(shape, format=kind[0], bits_per_symbol=kind[1])
+    if least[0] > _most_error(allocation):
         return []
-    allocation = replace(shape, format=kind[0], bits_per_symbol=kind[1])
     if allocation.tones > 1 or allocation.format == 2:
         return [(allocation, *least[1:])]
     onset = int(_present(_symbols(samples, shape, min(starts), own).reshape(-1, 1, 1)).argmax())
@@ -191,7 +192,7 @@ def _follow(recording: Recording, burst: Burst, allocation: Allocation, lock: Lo
         run = Run(Slots(allocation, starts_ts[kept] - first_ts, ideal), lock.moved(first_ts / TS_PER_SECOND))
         run, share = fitted(recording, run)
         if last:
-            return (run, share) if np.median(errors) < _MOST_ERROR else None
+            return (run, share) if np.quantile(errors, 0.25) < _most_error(allocation) else None
         lock, last = run.lock.moved(-first_ts / TS_PER_SECOND), count == total
         count = min(4 * count, total)
 

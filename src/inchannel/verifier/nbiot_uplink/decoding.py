@@ -1,6 +1,7 @@
 """Decoding NPUSCH format 1 as a base station would: from the DMRS alone, once timing and frequency are known."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,10 +30,17 @@ class Blocks:
     """Where in a pair of frames the first one starts, if that had to be found."""
 
 
+@lru_cache(maxsize=64)
+def _known(grant: Grant, start_ts: int) -> tuple[Complex, Complex, Real]:
+    """Return what undoes the DMRS, the data's rotation and the scrambling."""
+    allocation, back = grant.allocation, grant.allocation.rotation(grant.slots).conj()
+    pilots = (grant.dmrs(start_ts).conj() * back[:, allocation.dmrs_symbols])[:, 0]
+    return pilots, back[:, allocation.data_symbols], 1 - 2 * grant.scrambling(start_ts).astype(np.float32)
+
+
 def _ratios(grant: Grant, slots: Complex, start_ts: int) -> Complex:
     """Return the response at each DMRS, `[slot, tone]`."""
-    symbol = grant.allocation.dmrs_symbols[0]
-    return slots[:, symbol] * (grant.dmrs(start_ts)[:, 0] * grant.allocation.rotation(grant.slots)[:, symbol]).conj()
+    return slots[:, grant.allocation.dmrs_symbols[0]] * _known(grant, start_ts % (2 * FRAME_TS))[0]
 
 
 def _smoothed(ratios: Complex) -> Complex:
@@ -49,7 +57,8 @@ def _soft_codewords(grant: Grant, slots: Complex, start_ts: int) -> Real:
     """Return the descrambled soft bits of one transmission, `[codeword, bit]`."""
     allocation = grant.allocation
     response = _smoothed(_ratios(grant, slots, start_ts))[:, None]
-    data = (slots * allocation.rotation(grant.slots).conj())[:, allocation.data_symbols]
+    _, back, signs = _known(grant, start_ts % (2 * FRAME_TS))
+    data = slots[:, allocation.data_symbols] * back
     # Identical slots are added before they are equalised, each weighted by its own strength.
     order = np.argsort(grant.slot_order, kind="stable").reshape(-1, grant.identical)
     matched, weight = (data * response.conj())[order].sum(axis=1), power(response)[order].sum(axis=1)
@@ -57,7 +66,7 @@ def _soft_codewords(grant: Grant, slots: Complex, start_ts: int) -> Real:
     weight = weight / scale + np.float32(1e-6)
     symbols = deprecode(matched / scale / weight)
     soft = soft_bits(symbols, allocation.bits_per_symbol, (1 / weight).mean(axis=-1, keepdims=True))
-    return soft.reshape(len(grant.rvs), -1) * (1 - 2 * grant.scrambling(start_ts).astype(np.float32))
+    return soft.reshape(len(grant.rvs), -1) * signs
 
 
 def _decode(signal: NpuschData, slots: Complex, places: list[tuple[int, int]], known: bool = False) -> Blocks:
@@ -87,7 +96,9 @@ def _search(quality: Quality, signal: NpuschData, slots: Complex) -> Blocks:
         ratios = _ratios(grant, slots[place[0] : place[0] + grant.slots], place[1])
         return round(float(np.vdot(ratios[1:], ratios[:-1]).real / (np.vdot(ratios, ratios).real + 1e-30)), 1)
 
-    trials = sorted(((first, phase) for first in firsts[:64] for phase in phases), key=steadiness, reverse=True)
+    scores = {(first, phase): steadiness((first, phase)) for first in firsts[:64] for phase in phases}
+    least = max(scores.values(), default=0.0) - 0.25
+    trials = sorted((place for place in scores if scores[place] > least), key=lambda place: -scores[place])
     for batch in (trials[: len(phases)], trials[len(phases) : _MOST_TRIALS]):
         hits = np.flatnonzero(_decode(signal, slots, batch).passed)
         if len(hits):
@@ -115,6 +126,12 @@ def decode_run(quality: Quality, signal: NpuschData) -> Blocks:
     firsts = [first for first in np.flatnonzero(numbers % grant.slots == 0).tolist() if _whole(quality, grant, first)]
     places = [(first, starts_ts[numbers[first] // grant.slots % len(starts_ts)]) for first in firsts]
     return _decode(signal, slots, places, known=True)
+
+
+def can_be_decoded(signal: NpuschData) -> bool:
+    """Tell whether even flawless bits give the payload. Redundancy version 2 alone may hold too few of its own."""
+    coded = transport.encode(signal.grant, pn9(signal.block_size[0])[None])
+    return bool(transport.decode(signal.grant, 1 - 2 * coded.astype(np.float32), signal.block_size[0]).passed[0])
 
 
 def with_found_pn9(signal: NpuschData, blocks: Blocks) -> NpuschData | None:

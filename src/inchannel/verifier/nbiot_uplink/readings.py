@@ -2,28 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from inchannel.arrays import Real
 from inchannel.dsp.levels import to_db
+from inchannel.phy.nbiot.carrier import table
 from inchannel.phy.qam import peak_to_rms
 from inchannel.results import Limit, Measurement
 from inchannel.settings import Settings
 from inchannel.tables import Source, load_table
 from inchannel.testmodels.nbiot_uplink import NpuschData, NpuschFrc
-from inchannel.verifier.nbiot_uplink.decoding import Blocks
+from inchannel.verifier.nbiot_uplink.decoding import Blocks, can_be_decoded
 from inchannel.verifier.nbiot_uplink.quality import Quality
 from inchannel.verifier.nbiot_uplink.sent import Sent, Slots
 from inchannel.verifier.ue import Emissions, UeLimits, emission_limit_db
 
 Readings = dict[str, Measurement]
-
-
-def own_table(name: str) -> Any:
-    """Return one table of limits.yaml."""
-    return load_table(__package__, "limits.yaml")[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +44,9 @@ class Pool:
 
     def units_for(self, subject: str) -> int:
         """Return how many units `evm` or `frequency` is averaged over."""
-        averaging = own_table("averaging")
+        averaging = table("evm_averaging")
         if isinstance(self.sent, Slots):
-            return averaging[f"{subject}_tone_slots"] // self.sent.allocation.tones
+            return averaging["tone_slots" if subject == "evm" else "frequency_tone_slots"] // self.sent.allocation.tones
         return averaging["preambles"]
 
     def series(self, name: str) -> Real:
@@ -84,7 +79,7 @@ def evm_readings(pool: Pool, settings: Settings, limits: UeLimits) -> Readings:
     # W is one sample, so the three windows are one.
     scale = 1 / peak_to_rms(sent.allocation.bits_per_symbol) if settings.normalisation == "peak" else 1.0
     data = Measurement(f"EVM, {sent.modulation}", scale * pool.evm("centre"), "%")
-    needed = own_table("averaging")["dmrs_blocks"] * pool.units_for("evm")
+    needed = table("evm_averaging")["dmrs_blocks"] * pool.units_for("evm")
     errors = pool.errors("centre", sent.allocation.dmrs_symbols)[:needed]
     dmrs = limits.judge_evm(Measurement("DMRS EVM", 100 * np.sqrt(errors.mean()), "%"), sent.modulation)
     if len(errors) < needed and not pool.looped:
@@ -131,6 +126,9 @@ def throughput_readings(signal: NpuschData, decoded: list[Blocks], known: bool) 
     if not len(passed):
         reason = f"There is no throughput: no burst holds a whole transmission of {signal.grant.slots} slots."
         return {"throughput_percent": Measurement("Throughput", None, "%", reason=reason)}
+    if not passed.any() and not can_be_decoded(signal):
+        reason = f"There is no throughput: at this code rate, redundancy version {signal.rv} cannot be decoded alone."
+        return {"throughput_percent": Measurement("Throughput", None, "%", reason=reason)}
     if not known and not passed.any():
         reason = (
             f"There is no throughput: no CRC holds with cell_id {signal.cell_id}, rnti {signal.rnti}, rv {signal.rv} "
@@ -139,8 +137,9 @@ def throughput_readings(signal: NpuschData, decoded: list[Blocks], known: bool) 
         return {"throughput_percent": Measurement("Throughput", None, "%", reason=reason)}
     share = Measurement("Throughput", 100 * passed.mean(), "%")
     if isinstance(signal, NpuschFrc):
-        source = Source.of("Throughput", own_table("throughput"))
-        share = share.judged(Limit(own_table("throughput")["percent"], "min", source.clause, source.standing))
+        required = load_table(__package__, "limits.yaml")["throughput"]
+        source = Source.of("Throughput", required)
+        share = share.judged(Limit(required["percent"], "min", source.clause, source.standing))
     return {
         "throughput_percent": share,
         "throughput_bps": Measurement("Throughput", passed.mean() * signal.most_bits_per_s, "bit/s"),

@@ -145,16 +145,17 @@ def _as_a_guess(recording: Recording, bursts: list[Burst], request: Request, see
         if isinstance(guess, NpuschData) and not (quality and _payload_fits(quality)):
             other = None if request.given("payload_seed") else with_found_pn9(guess, decode_run(seen, guess))
             quality = None if other is None else _against(recording, bursts, other, request, seen.run)
-        if quality and _payload_fits(quality) and not _partly_other(quality, [seen]):
+        if quality and _payload_fits(quality) and not _partly_other(quality, seen):
             return quality
     return None
 
 
-def _partly_other(known: Quality, decided: list[Quality]) -> bool:
+def _partly_other(known: Quality, decided: Quality) -> bool:
     """Tell whether some units plainly hold other bits than the known ones. Short of that, decisions only flatter."""
-    errors = np.concatenate([np.zeros(0), *(each.error("centre") for each in decided)])
-    clean = len(errors) > 0 and errors.max() < _CLEAR_ERROR and np.median(errors) < _CLEAR_ERROR / 10
-    return bool(clean and known.error("centre").max() > 1)
+    ours, theirs = known.error("centre"), decided.error("centre")
+    if ours.max() < _CLEAR_ERROR or theirs.max() > _CLEAR_ERROR or np.median(theirs) > _CLEAR_ERROR / 10:
+        return False
+    return known.run.sent.label == decided.run.sent.label or bool(np.quantile(ours, 0.1) > _CLEAR_ERROR / 10)
 
 
 def _dmrs_may_help(measured: list[Quality], signal: NpuschData) -> bool:
@@ -177,9 +178,14 @@ def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> 
     measured: list[Quality] = []
     for run in filter(None, _by_structure(recording, bursts, request)):
         measured.append(measure(recording, run))
-        if len(measured) == 1 and not doubtful and (quality := _as_a_guess(recording, bursts, request, measured[0])):
+        if len(measured) > 1:
+            continue
+        if doubtful and not _partly_other(doubtful, measured[0]):
+            break
+        doubtful = None
+        if quality := _as_a_guess(recording, bursts, request, measured[0]):
             return [quality], 0
-    if doubtful and not _partly_other(doubtful, measured):
+    if doubtful:
         return [doubtful], 0
     if request.named and isinstance(signal, NpuschData) and _dmrs_may_help(measured, signal):
         noisy = find_by_dmrs(recording, bursts, signal, _reach_hz(signal.allocation, request))
