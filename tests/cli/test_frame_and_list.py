@@ -10,7 +10,8 @@ from inchannel.testmodels import catalogue
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys; from inchannel.cli import run; run(['--help']); print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
+    code = "from inchannel.cli import run; run(['--help'])"
+    code += "; import sys; print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
 
 
@@ -60,7 +61,7 @@ NOISE = np.random.default_rng(0).standard_normal(2 * 23040, np.float32) / 10
         (NOISE, [], 3, "No known signal"),
         (0 * NOISE, [], 3, "silence"),
         (NOISE * np.nan, [], 2, "NaN"),
-        (NOISE[:0], [], 2, "empty"),
+        (NOISE[:0], [], 2, "no samples"),
         (NOISE, ["--signal", "E-TM3.7"], 2, "Unknown signal"),
         (NOISE, ["--set", "cellid=3"], 2, "cell_id"),
         (NOISE, ["--carrier", "high"], 2, "not a frequency"),

@@ -80,16 +80,24 @@ def test_analogue_filters_equal_scipys(clean, spec, design):
 @pytest.mark.parametrize(
     ("spec", "formula"),
     [
-        ("low-pass:cutoff_hz=500k,type=fir,order=32", lambda hz: np.cos(2 * np.pi * np.outer(hz / RATE, np.arange(-16, 17))) @ scipy.signal.firwin(33, 500e3, fs=RATE)),
+        (
+            "low-pass:cutoff_hz=500k,type=fir,order=32",
+            lambda hz: (
+                np.cos(2 * np.pi * np.outer(hz / RATE, np.arange(-16, 17))) @ scipy.signal.firwin(33, 500e3, fs=RATE)
+            ),
+        ),
         ("tilt=3", lambda hz: 10 ** (3 * hz / 1.08e6 / 20)),
         ("ripple:ripple_db=2,cycles=2", lambda hz: 10 ** (np.cos(2 * np.pi * hz / 540e3) / 20)),
-        ("group-delay-ripple:ripple_ns=100,cycles=1", lambda hz: np.exp(-1j * 50e-9 * 1.08e6 * np.sin(2 * np.pi * hz / 1.08e6))),
+        (
+            "group-delay-ripple:ripple_ns=100,cycles=1",
+            lambda hz: np.exp(-1j * 50e-9 * 1.08e6 * np.sin(2 * np.pi * hz / 1.08e6)),
+        ),
         ("echo:level_db=-20,delay_us=1.5,phase_deg=90", lambda hz: 1 + 0.1j * np.exp(-2j * np.pi * hz * 1.5e-6)),
         ("taps=1, 0.2-0.1i", lambda hz: 1 + (0.2 - 0.1j) * np.exp(-2j * np.pi * hz / RATE)),
         ("timing-offset=2.25", lambda hz: np.exp(-2j * np.pi * hz * 2.25 / RATE)),
         ("gain:gain_db=-20,phase_deg=90", lambda hz: 0.1j),
     ],
-)  # fmt: skip
+)
 def test_responses_follow_their_formulas(clean, spec, formula):
     hz, gain = response(clean, spec)
     assert np.abs(gain - formula(hz)).max() < 1e-4

@@ -159,5 +159,5 @@ def test_the_command_writes_every_kind_of_report(plan, tmp_path, capsys):
 
 
 def test_the_one_line_assertion_says_what_was_wrong():
-    with pytest.raises(AssertionError, match="E-TM3.1 noise=20, seed 0: the verifier said fail, expected pass"):
+    with pytest.raises(AssertionError, match=r"E-TM3\.1 noise=20, seed 0: the verifier said fail, expected pass"):
         ic.assert_round_trip("E-TM3.1", "noise=20", bandwidth_mhz=1.4, expect="pass")
