@@ -65,7 +65,8 @@ def measure_periods(
     named = replace(capture, signal=first.signal["name"], keys={**fields, **capture.keys, "loop": False})
     stride_s = _stride_s(named, first)
     start_s, measured_s = first.capture["start_s"], first.capture["measured_s"]
-    start_s -= stride_s * max(0, math.floor((start_s + _OVERHANG_S) / stride_s))
+    if first.capture.get("looped"):
+        start_s -= stride_s * max(0, math.floor((start_s + _OVERHANG_S) / stride_s))
     total = 1 + math.floor((_last_start_s(recording, measured_s) - start_s) / stride_s)
     if total < 1 or (total == 1 and first.capture.get("looped")):
         only = _period(1, _Step(first.capture["start_s"], head, first))
@@ -133,6 +134,9 @@ def _measure(recording: Recording, named: Capture, start_s: float, length_s: flo
     except FileError as error:
         return _Step(start_s, None, Result(inconclusive_reason=str(error)))
     result = verify(block, named.signal, **named.keys)
+    if result.inconclusive_reason:
+        where = f"In the block that starts at {first / rate_hz * 1e3:.3f} ms"
+        result = result.replace(inconclusive_reason=f"{where}: {result.inconclusive_reason}")
     return _Step(first / rate_hz + result.capture.get("start_s", _GUARD_S), block, result)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from inchannel.api.all_frames import Period, Progress, measure_periods
 from inchannel.api.captures import Capture
 from inchannel.api.explain import Variant, explain
 from inchannel.api.measuring import order_for, verify
+from inchannel.api.onset import signal_start
 from inchannel.errors import FileError
 from inchannel.formats import Recording
 from inchannel.results import Details, Result, Verdict
@@ -70,17 +72,17 @@ def has_poor_evm(result: Result) -> bool:
 def examine(capture: Capture, wishes: Wishes, progress: Progress | None = None) -> Examination:
     """Verify a file. The outcome holds on to no samples."""
     recording = capture.open()
-    measured, result = _measure_head(recording, capture)
+    start, measured, result = _measure_head(recording, capture)
     facts = {"file": capture.file, "format": recording.format, "samples": recording.length}
     if wishes.fingerprint:
-        facts |= _fingerprint(recording, measured, whole=wishes.all_frames)
+        facts |= _fingerprint(recording, start, measured, whole=wishes.all_frames)
     periods: tuple[Period, ...] = ()
     if wishes.all_frames:
         capture, measured, result, periods = measure_periods(recording, capture, measured, result, progress)
-    elif len(measured) < recording.length and result.family:
+    elif recording.duration_s > 2 * result.capture.get("measured_s", math.inf) and not result.capture.get("looped"):
         result = result.noted(
-            f"Only the start of this {recording.duration_s * 1e3:.6g} ms recording was measured; "
-            "--all-frames measures every period."
+            f"Only {result.capture['measured_s'] * 1e3:.4g} ms of this {recording.duration_s * 1e3:.6g} ms "
+            "recording were measured; --all-frames measures every period."
         )
     variants = explain(measured, capture.signal, capture.keys, result) if wishes.explain else ()
     details = result.details if wishes.traces or wishes.fingerprint or has_poor_evm(result) else Details()
@@ -89,8 +91,37 @@ def examine(capture: Capture, wishes: Wishes, progress: Progress | None = None) 
     return Examination(result, capture.label, variants, periods)
 
 
-def _measure_head(recording: Recording, capture: Capture) -> tuple[Waveform, Result]:
-    """Read the start of a recording and verify it. The long stretch that a slow signal needs is read only for one."""
+def _measure_head(recording: Recording, capture: Capture) -> tuple[int, Waveform, Result]:
+    """Verify the first stretch that holds a signal. Return its first sample, its samples and the result.
+
+    The long stretch that a slow signal needs is read only if a short one does not settle the matter.
+    """
+    needs = _samples_needed(recording, capture)
+    most = max(needs.values())
+    short = max([min(needs.values()), *(count for count in needs.values() if count <= _CHEAP_SAMPLES)])
+
+    def attempt(start: int, count: int) -> tuple[int, Waveform, Result]:
+        head = recording.read(start, count)
+        return start, head, verify(head, capture.signal, **capture.keys)
+
+    start, head, result = attempt(0, short)
+    if result.inconclusive_reason and short < recording.length:
+        with suppress(FileError):
+            if (onset := signal_start(recording)) and (later := attempt(onset, short))[2].family:
+                start, head, result = later
+    if len(head) < min(needs.get(result.family, most), recording.length - start):
+        start, head, result = attempt(start, most)
+    if start:
+        start_s = start / recording.sample_rate_hz
+        moved = {"start_s": result.capture["start_s"] + start_s} if "start_s" in result.capture else {}
+        result = result.replace(capture={**result.capture, **moved}).noted(
+            f"The signal starts at {start_s * 1e3:.3f} ms, so the recording was measured from there."
+        )
+    return start, head, result
+
+
+def _samples_needed(recording: Recording, capture: Capture) -> dict[str | None, int]:
+    """Return how much of a recording each family that may be meant needs."""
     label = recording.truth and recording.truth.signal
     orders = [order_for(capture.signal, dict(capture.keys))]
     if label and capture.signal is None:
@@ -99,17 +130,10 @@ def _measure_head(recording: Recording, capture: Capture) -> tuple[Waveform, Res
     for family, analyser, request in (each for order in orders for each in order.requests()):
         count = math.ceil(analyser.span_s(request) * recording.sample_rate_hz) + _BEYOND_SPAN
         needs[family] = max(needs.get(family, 0), min(count, recording.length, MAX_SAMPLES))
-    most = max(needs.values())
-    first = max([min(needs.values()), *(count for count in needs.values() if count <= _CHEAP_SAMPLES)])
-    for count in dict.fromkeys((first, most)):
-        head = recording.read(0, count)
-        result = verify(head, capture.signal, **capture.keys)
-        if needs.get(result.family, most) <= count:
-            break
-    return head, result
+    return needs
 
 
-def _fingerprint(recording: Recording, head: Waveform, whole: bool) -> dict[str, Any]:
+def _fingerprint(recording: Recording, start: int, head: Waveform, whole: bool) -> dict[str, Any]:
     """Hash each file of the recording; of a long one, only the samples that were read."""
     try:
         if whole or len(head) == recording.length or sum(map(os.path.getsize, recording.paths)) <= _MOST_HASHED_BYTES:
@@ -121,4 +145,4 @@ def _fingerprint(recording: Recording, head: Waveform, whole: bool) -> dict[str,
     except OSError as error:
         raise FileError(f"Cannot read {error.filename}: {error.strerror}.") from None
     digest = hashlib.sha256(head.samples.astype("<c8", copy=False).data).hexdigest()
-    return {"sha256": {recording.paths[0].name: digest}, "hashed_samples": len(head)}
+    return {"sha256": {recording.paths[0].name: digest}, "hashed_samples": (start, start + len(head))}

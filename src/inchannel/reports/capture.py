@@ -113,9 +113,8 @@ class Sheet:
         result, capture = self.result, self.result.capture
         part = ""
         if "hashed_samples" in capture:
-            part = (
-                f" (not the whole file: the first {capture['hashed_samples']:,} samples, which were read, as cf32_le)"
-            )
+            start, stop = capture["hashed_samples"]
+            part = f" (not the whole file: the {stop - start:,} samples read from sample {start:,}, as cf32_le)"
         stretch = ""
         if "measured_s" in capture:
             stretch = f"{capture['measured_s'] * 1e3:.6g} ms from {capture['start_s'] * 1e3:z.4f} ms"
