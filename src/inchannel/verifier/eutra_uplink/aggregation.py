@@ -40,8 +40,8 @@ class Aggregate:
         for each in others:
             if abs(each.offset_hz) < (resource_blocks(each.bandwidth_mhz) + resource_blocks(bandwidth_mhz)) * RB_HZ / 2:
                 raise UsageError(
-                    f"The carrier at {(each.offset_hz + centre_hz) / 1e6:g} MHz in other_carriers overlaps the one under "
-                    f"test at {centre_hz / 1e6:g} MHz. List only the others, and set offset_hz."
+                    f"The carrier at {(each.offset_hz + centre_hz) / 1e6:g} MHz in other_carriers overlaps the one "
+                    f"under test at {centre_hz / 1e6:g} MHz. List only the others, and set offset_hz."
                 )
         if stated_hz is not None and abs(stated_hz) >= sample_rate_hz / 2 - _LEAKAGE_ROOM * SPACING_HZ:
             raise UsageError(

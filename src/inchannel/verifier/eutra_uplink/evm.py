@@ -7,7 +7,7 @@ import numpy as np
 from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power
-from inchannel.phy.eutra.frame import SPACING_HZ
+from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, symbol_times_ts
 from inchannel.phy.eutra.windows import Windows
 from inchannel.phy.eutra_uplink.pusch import deprecode
 from inchannel.settings import Settings
@@ -34,26 +34,26 @@ class Equalised:
     dmrs: dict[str, Real]
 
 
-def _changes(layout: Layout, neighbours: Ints) -> tuple[Mask, Mask]:
-    """Return the slots before which, and those after which, the power changes. `neighbours` are all that are sent."""
-    numbers = layout.numbers
-    after_srs = np.isin(numbers - 1, numbers[layout.shortened])
-    return ~np.isin(numbers - 1, neighbours) | after_srs, ~np.isin(numbers + 1, neighbours) | layout.shortened
+def _counted(layout: Layout, changes: tuple[Mask, Mask], exclusion_us: float, early: float) -> Mask:
+    """Mark the data symbols, after the IDFT, that lie clear of a change of power (TS 36.101 clause 6.5.2.1).
 
-
-def _counted(layout: Layout, neighbours: Ints, exclusion_us: float) -> Mask:
-    """Mark the data symbols, after the IDFT, that lie clear of a change of power (TS 36.101 clause 6.5.2.1)."""
-    count = layout.columns.shape[1]
+    `changes` are the slots before and after which it changes. The window opens `early`, in symbol bodies.
+    """
+    count, signal = layout.columns.shape[1], layout.signal
     counted = np.repeat((layout.roles == Role.DATA)[..., None], count, axis=2)
-    excluded = round(exclusion_us * 1e-6 * SPACING_HZ * count) if isinstance(layout.signal, Pusch) else count
-    leading, lagging = _changes(layout, neighbours)
-    counted[leading, 0, :excluded] = False
-    counted[np.flatnonzero(lagging), layout.used.sum(axis=1)[lagging] - 1, count - excluded :] = False
+    # A PUCCH loses a whole symbol.
+    excluded = exclusion_us * 1e-6 * SPACING_HZ if isinstance(signal, Pusch) else np.inf
+    prefix = symbol_times_ts(signal.cyclic_prefix, 1)[1][0] / BODY_TS
+    # The window takes the last modulation symbols from the prefix, so they were sent first.
+    sent_at = (np.arange(count) / count + early) % 1 - early
+    leading, lagging = changes[0], changes[1] | layout.shortened
+    counted[leading, 0] &= sent_at + prefix >= excluded
+    counted[np.flatnonzero(lagging), layout.used.sum(axis=1)[lagging] - 1] &= sent_at < 1 - excluded
     return counted
 
 
 def equalise(
-    fit: SlotFit, layout: Layout, windows: Windows, settings: Settings, neighbours: Ints, exclusion_us: float
+    fit: SlotFit, layout: Layout, windows: Windows, settings: Settings, changes: tuple[Mask, Mask], exclusion_us: float
 ) -> Equalised:
     """Equalise each window with the coefficients of the centre one, and measure its error."""
     ideal, sums, weights = (layout.pick(each) for each in (fit.ideal, fit.response.sums, fit.response.weights))
@@ -70,7 +70,6 @@ def equalise(
         common = (layout.pick(fit.centre) * (applied[:, None] * ideal).conj()).sum(axis=2, keepdims=True)
         coefficients = coefficients * np.exp(-1j * np.angle(common)).astype(np.complex64)
     is_data, is_dmrs = layout.roles == Role.DATA, layout.roles == Role.DMRS
-    counted = _counted(layout, neighbours, exclusion_us) if exclusion_us else None
     errors, data, dmrs = {}, {}, {}
     for name, early in windows._asdict().items():
         grid = fit.centre if name == "centre" else fit.slots.grid(fit.samples, early, fit.view.tones)
@@ -80,7 +79,8 @@ def equalise(
         rails = error.view(np.float32)
         squares = np.einsum("slk,slk->sl", rails, rails).astype(float) / error.shape[2]
         data[name], dmrs[name] = squares.mean(axis=1, where=is_data), squares.mean(axis=1, where=is_dmrs)
-        if counted is not None:
+        if exclusion_us:
+            counted = _counted(layout, changes, exclusion_us, early / fit.slots.size)
             symbols = deprecode(error) if isinstance(layout.signal, Pusch) else error
             data[name] = power(symbols).mean(axis=(1, 2), where=counted, dtype=float)
     return Equalised(ideal, errors["centre"] * layout.used[..., None], gains, delays, data, dmrs)

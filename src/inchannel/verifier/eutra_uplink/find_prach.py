@@ -34,6 +34,8 @@ _PER_TS = _RATE_HZ / TS_PER_SECOND
 _ENVELOPE = 48
 _LEAST_SHARE = 0.3
 _MOST_BURSTS = 12
+# In nats: about what moving a burst by one cyclic shift costs at a fair signal-to-noise ratio.
+_SHIFT_PRIOR = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,20 @@ class Preambles:
     """The root and cyclic shift of each."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Burst:
     lowest_hz: float
     root: int
-    shift: int
-    body: float
+    by_shift: Real
+    """The log-likelihood of each cyclic shift."""
+    unshifted: float
+    """A sample at which the sequence would start if it had no shift."""
+    rough_body: float
+
+    def body_s(self, shift: int, form: PreambleFormat) -> float:
+        period = _RATE_HZ / form.spacing_hz
+        body = self.unshifted + shift / form.length * period
+        return (body + period * round((self.rough_body - body) / period)) / _RATE_HZ
 
 
 def _narrow(stream: Stream, reach: int) -> tuple[Complex, float] | None:
@@ -93,8 +103,8 @@ def _length(form: PreambleFormat) -> int:
     return round((form.prefix_ts + form.sequence_ts) * _PER_TS)
 
 
-def _identify(samples: Complex, start: int, stop: int, form: PreambleFormat, stated: Prach | None) -> _Burst | None:
-    """Find the tones, the root, the shift and the timing of one burst."""
+def _identify(samples: Complex, start: int, stop: int, form: PreambleFormat) -> _Burst | None:
+    """Find the tones, the root and the timing of one burst."""
     period, count = round(_RATE_HZ / form.spacing_hz), form.length
     burst = samples[start:stop].astype(complex)
     if len(burst) < period + 8:
@@ -130,25 +140,37 @@ def _identify(samples: Complex, start: int, stop: int, form: PreambleFormat, sta
     scores /= power(received - ideal)[start - origin : stop - origin].mean() + 0.02 * power(ideal).mean()
     # Where the capture cuts a burst off, its place is open, and the middle of what is possible is the safest.
     scores -= 1e-4 * np.abs(origin + np.arange(len(scores)) + (length - start - stop) / 2)
-    bodies = origin + prefix + np.arange(len(scores))
+    # The first sample of a burst lies half a sample after its start, on average.
+    bodies = origin + prefix - 0.5 + np.arange(len(scores))
     shifts = np.rint((bodies - opens - delay * period) * count / period).astype(int) % count
-    if stated is not None and stated.dimensions == form and stated.root_and_shift[0] == root:
-        scores += 40 * (shifts == stated.root_and_shift[1])
-    best = int(scores.argmax())
-    body = opens + (delay + shifts[best] / count) * period
-    body += period * round((bodies[best] - body) / period)
-    return _Burst((lowest + fraction) * form.spacing_hz, root, int(shifts[best]), float(body))
+    by_shift = np.full(count, -np.inf)
+    np.maximum.at(by_shift, shifts, scores - scores.max())
+    unshifted = opens + delay * period
+    return _Burst((lowest + fraction) * form.spacing_hz, root, by_shift, unshifted, float(bodies[scores.argmax()]))
 
 
-def _sequence_fields(number: int, root: int, shift: int, stated: Prach | None) -> dict[str, Any]:
+def _shifts(bursts: list[_Burst], cell: Prach) -> list[int]:
+    """Choose each burst's cyclic shift, leaning to the stated one, to those of the cell, and to the other bursts'."""
+    length, chosen = cell.dimensions.length, []
+    for burst in bursts:
+        prior = np.zeros(length)
+        prior[cyclic_shifts(burst.root, length, cell.n_cs, cell.restricted_set)] = _SHIFT_PRIOR
+        prior[cell.root_and_shift[1]] += _SHIFT_PRIOR * (cell.root_and_shift[0] == burst.root)
+        for other in bursts:
+            if other is not burst and other.root == burst.root:
+                prior += np.maximum(other.by_shift, -_SHIFT_PRIOR)
+        chosen.append(int(np.argmax(burst.by_shift + prior)))
+    return chosen
+
+
+def _sequence_fields(cell: Prach, root: int, shift: int) -> dict[str, Any]:
     """Return fields that give a root and a shift: in the stated cell if it has that preamble."""
-    length = preamble_format(number).length
-    cell = stated if stated is not None and stated.format == number else Prach(name=f"PRACH-{number}")
+    length = cell.dimensions.length
     for index in dict.fromkeys([cell.preamble_index, *range(64)]):
         if root_and_shift(length, cell.logical_root, cell.n_cs, cell.restricted_set, index) == (root, shift):
             return {"preamble_index": index}
     logical_root = physical_roots(length).index(root)
-    steps = prach_table("shift_steps")["format_4" if number == 4 else "unrestricted"]
+    steps = prach_table("shift_steps")["format_4" if cell.format == 4 else "unrestricted"]
     options = [(cell.n_cs, cell.restricted_set), *((n_cs, False) for n_cs in steps)]
     for n_cs, restricted in options:
         if shift in (shifts := cyclic_shifts(root, length, n_cs, restricted)[:64]):
@@ -181,7 +203,7 @@ def find_preambles(
     whole = [each for each in stretches if each[1] - each[0] > 0.9 * longest]
     # A burst that the capture cuts off says less about its frequency, so it counts only for want of others.
     whole = [(start, stop) for start, stop in whole if stop - start > _length(form) - _ENVELOPE / 4] or whole
-    bursts = [burst for start, stop in whole if (burst := _identify(samples, start, stop, form, stated))]
+    bursts = [burst for start, stop in whole if (burst := _identify(samples, start, stop, form))]
     if not bursts:
         return None
     lowest_hz = centre_hz + sorted(burst.lowest_hz for burst in bursts)[len(bursts) // 2]
@@ -191,10 +213,12 @@ def find_preambles(
         return None
     found = {"bandwidth_mhz": place.bandwidth_mhz, "rb_offset": place.first_rb}
     channel_rb = resource_blocks(place.bandwidth_mhz)
+    cell = stated if stated is not None and stated.format == number else Prach(name=f"PRACH-{number}")
+    shifts = _shifts(bursts, cell)
     return Preambles(
         number,
-        found | _sequence_fields(number, bursts[0].root, bursts[0].shift, stated),
+        found | _sequence_fields(cell, bursts[0].root, shifts[0]),
         lowest_hz - int(preamble_tones(number, channel_rb, place.first_rb)[0]) * form.spacing_hz,
-        np.array([burst.body for burst in bursts]) / _RATE_HZ,
-        tuple((burst.root, burst.shift) for burst in bursts),
+        np.array([burst.body_s(shift, form) for burst, shift in zip(bursts, shifts, strict=True)]),
+        tuple((burst.root, shift) for burst, shift in zip(bursts, shifts, strict=True)),
     )

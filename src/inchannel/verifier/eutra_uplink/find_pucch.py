@@ -45,7 +45,7 @@ def _mirrored_blocks(symbols: Symbols, reach: int) -> tuple[int, int] | None:
     floor = np.quantile(inside, 0.25)
     pair = 12 * (blocks[low[best]] + blocks[high[best]] - 2 * floor)
     excess = np.where(inside > 1.5 * floor, inside - floor, 0).sum()
-    return (int(low[best]), int(high[best])) if pair > 0.5 * excess else None
+    return (int(low[best]), int(high[best])) if pair > max(0.5 * excess, 6 * floor) else None
 
 
 def _cells(shifts: Ints, upper: Mask, sent: Mask, per_slot: int, likely: int) -> list[tuple[int, int]]:
@@ -150,5 +150,6 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
             frame_s = symbols.body_s[0] + delay / SPACING_HZ - symbol_times_ts(prefix, 10)[0][first] / TS_PER_SECOND
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
             alike = resource.spread == stated.resource.spread and (resource.spread or prefix == "normal")
-            return Lock(stated.name if alike else f"PUCCH-{resource.format}", found, float(frame_s), frequency_hz)
+            name = stated.name if alike else f"PUCCH-{resource.format}"
+            return Lock(name, found, Pucch(name=name, **found), float(frame_s), frequency_hz)
     return None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.fourier import smooth_length
@@ -24,6 +25,8 @@ _INTERLACES = ((10, 5), (10, 10))
 # An allocated subcarrier has at least this share of the strongest one's power: generously, then strictly.
 _THRESHOLDS = (0.03, 0.25)
 _LEAST_COHERENCE = 0.12
+# The search needs no block size, and choosing one takes a millisecond.
+_ANY_BLOCK = 16
 
 
 class Allocation(NamedTuple):
@@ -46,10 +49,13 @@ def _heaviest(weights: Real, shapes: list[tuple[int, int]], start: int) -> Alloc
     for n_rb, step in shapes:
         room = len(weights) - 12 * (step * (n_rb - 1) + 1) + 1
         if room > 0:
-            runs = [(0, 12 * n_rb)] if step == 1 else [(at, at + 12) for at in range(0, 12 * step * n_rb, 12 * step)]
-            sums = np.sum([total[stop : stop + room] - total[at : at + room] for at, stop in runs], axis=0)
-            if sums.max() > most:
-                best, most = Allocation(start + int(sums.argmax()), n_rb, step), sums.max()
+            if step == 1:
+                sums = total[12 * n_rb :] - total[:room]
+            else:
+                sums = sliding_window_view(total[12:] - total[:-12], room)[:: 12 * step].sum(axis=0)
+            first = int(sums.argmax())
+            if sums[first] > most:
+                best, most = Allocation(start + first, n_rb, step), sums[first]
     return best
 
 
@@ -112,19 +118,22 @@ def _lock_on(
             "group_hopping": stated.group_hopping,
             "sequence_hopping": stated.sequence_hopping,
         } | match.fields
-        dmrs = Pusch(name="PUSCH", **found).dmrs()[(match.first_slot + np.arange(len(rows))) % FRAME_SLOTS]
+        plain = Pusch(name="PUSCH", payload_bits=_ANY_BLOCK, **found)
+        dmrs = plain.dmrs()[(match.first_slot + np.arange(len(rows))) % FRAME_SLOTS]
         explained = _explained(rows, dmrs, places)
-        if explained > _LEAST_COHERENCE * power(rows).sum():
+        # The downlink's PSS is such a sequence too, but the symbols around it are not as strong.
+        around = np.median([level[at::per_slot].sum() for at in range(per_slot)]) / level[symbol::per_slot].sum()
+        if explained > max(_LEAST_COHERENCE, symbols.likeness / 4) * power(rows).sum() and around > 0.45:
             within_s = symbol_times_ts(prefix, 1)[0][DMRS_SYMBOL[prefix]] / TS_PER_SECOND
             frame_s = symbols.body_s[symbol] + match.delay / SPACING_HZ - within_s - match.first_slot * SLOT_S
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
-            return explained, Lock("PUSCH", found, float(frame_s), frequency_hz)
+            return explained, Lock("PUSCH", found, plain, float(frame_s), frequency_hz)
     return None
 
 
 def find_pusch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: float) -> Lock | None:
     """Return the PUSCH within `reach` subcarriers of the centre, or failing that anywhere."""
-    stated = request.signal if isinstance(request.signal, Pusch) else Pusch(name="PUSCH")
+    stated = request.signal if isinstance(request.signal, Pusch) else Pusch(name="PUSCH", payload_bits=_ANY_BLOCK)
     tried: set[Allocation] = set()
     for each_reach in (reach, WIDEST_TONE):
         allocations = [each for each in _allocations(symbols, stated, each_reach) if each not in tried]

@@ -10,7 +10,7 @@ from inchannel.arrays import Ints, Mask
 from inchannel.errors import UsageError
 from inchannel.phy.eutra.frame import subframe_kinds
 from inchannel.phy.eutra_uplink.srs import srs_timing
-from inchannel.testmodels import Signal, define
+from inchannel.testmodels import define, find_signal
 from inchannel.testmodels.eutra_uplink import Frc
 from inchannel.verifier.common.request import Request
 
@@ -41,14 +41,14 @@ class Identity:
             return cls(define(name, **found), request, (f"{name}, not {stated.name}",))
         if differences:
             return cls(define(name, **found), request, (f"{name} with {'; '.join(differences)}",))
-        plain: Signal = define(name, **found)
-        kept = {
-            key: getattr(stated, key) for key in stated.model_fields_set - {"name"} if key in type(plain).model_fields
-        }
+        takes = find_signal(name)[1].model_fields
+        kept = {key: getattr(stated, key) for key in stated.model_fields_set - {"name"} if key in takes}
         try:
             return cls(define(stated.name if is_frc else name, **(kept | dict(found))), request)
         except UsageError as error:
-            return cls(plain, request, (f"{name} that does not fit what was given ({str(error).rstrip('.')})",))
+            return cls(
+                define(name, **found), request, (f"{name} that does not fit what was given ({str(error).rstrip('.')})",)
+            )
 
     @property
     def reason(self) -> str | None:

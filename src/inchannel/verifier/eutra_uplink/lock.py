@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inchannel.phy.eutra.frame import RB_HZ, bandwidths_mhz, resource_blocks
+from inchannel.testmodels.eutra_uplink import Pucch, Pusch
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.symbols import MOST_WHOLE_OFFSET
 
@@ -20,6 +21,8 @@ class Lock:
     name: str
     found: Mapping[str, Any]
     """The fields that the search determined."""
+    signal: Pusch | Pucch
+    """A signal with those fields that is sent in every subframe."""
     frame_s: float
     """When a frame starts, to within part of a prefix."""
     frequency_hz: float

@@ -46,7 +46,7 @@ class Measured:
 
 
 def measure_slots(
-    capture: Waveform, selection: Selection, neighbours: Ints, name: str, found: dict[str, Any], request: Request
+    capture: Waveform, selection: Selection, name: str, found: dict[str, Any], request: Request
 ) -> Measured:
     """Fit the slots, complete the signal's definition by what they show, decode them and equalise them."""
     signal = Identity.of(name, found, request).signal
@@ -91,7 +91,8 @@ def measure_slots(
             identity = replace(identity, signal=identity.signal.replace(**throughput.found))
         if request.settings.reference == "known" and _learn_payload(reference, fit, identity, throughput, rows):
             fit = fit_slots(slots, view, layout, reference, fit)
-    equalised = equalise(fit, layout, windows, request.settings, neighbours, request.options.exclusion_us)
+    changes = selection.starts_burst | np.isin(numbers - 1, numbers[layout.shortened]), selection.ends_burst
+    equalised = equalise(fit, layout, windows, request.settings, changes, request.options.exclusion_us)
     doubtful = isinstance(reference, PuschReference) and reference.doubtful()
     return Measured(identity, selection, aggregate, layout, fit, equalised, throughput, doubtful)
 

@@ -79,7 +79,11 @@ def _fit_all(
         return fits, None
     if abs(clock) > max(SIGNIFICANT * line.slope_deviation, _LEAST_CLOCK):
         again = [fit_preamble(record, grid, fit.ideal, fit.body_s, fit.frequency_hz, clock, leakage_hz) for fit in fits]
-        fits = [new or old for new, old in zip(again, fits, strict=True)]
+        better = [new or old for new, old in zip(again, fits, strict=True)]
+        # A UE may move its preambles, and then their spacing is no clock error.
+        if sum(fit.square("centre") for fit in better) > 1.05 * sum(fit.square("centre") for fit in fits) + 1e-8:
+            return fits, None
+        fits = better
         times_s = np.array([fit.body_s - fits[0].body_s for fit in fits])
         clock = 1 / (1 + Line.through(nominal_s, times_s - nominal_s, 0).slope) - 1
     return fits, clock

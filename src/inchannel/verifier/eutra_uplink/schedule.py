@@ -10,9 +10,10 @@ from inchannel.dsp.fourier import phasor, strongest_frequency
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra.frame import SPACING_HZ, nominal_fft_size
 from inchannel.phy.ofdm import demodulate
-from inchannel.testmodels.eutra_uplink import Role, UplinkFrame
+from inchannel.testmodels.eutra_uplink import Role
 from inchannel.verifier.eutra_uplink.delays import Line, delay_profiles, refine_delays, timing_steps, undelayed
 from inchannel.verifier.eutra_uplink.dmrs_search import evidence_of
+from inchannel.verifier.eutra_uplink.layout import Layout
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S
 from inchannel.verifier.eutra_uplink.symbols import Stream
 
@@ -82,13 +83,13 @@ class Survey:
         return (round(cycles) if whole else cycles) / duration_s
 
 
-def _reference_symbols(
-    stream: Stream, layout: UplinkFrame, timeline: Timeline, slots: Ints
-) -> tuple[Complex, Real, Real]:
-    """Return received times conjugate ideal over the span of each slot's allocation, its first tone, and the delay in
-    symbol bodies that rounding the window causes."""
+def _reference_symbols(stream: Stream, layout: Layout, timeline: Timeline, slots: Ints) -> tuple[Complex, Real, Real]:
+    """Return received times conjugate ideal, over the span of each slot's allocation.
+
+    With it come each span's first tone, and the delay in symbol bodies that rounding the window causes.
+    """
     symbol = int(np.argmax(layout.roles[0] == Role.DMRS))
-    bodies, prefixes = stream.slot_bodies(layout.cyclic_prefix)
+    bodies, prefixes = stream.slot_bodies(layout.signal.cyclic_prefix)
     size, early = stream.size, int(prefixes[1]) // 2
     exact = timeline.start_s(slots) * stream.rate_hz + bodies[symbol] / (1 + timeline.clock)
     opens = np.rint(exact).astype(np.int64) - early
@@ -96,16 +97,18 @@ def _reference_symbols(
     windows = sliding_window_view(stream.samples, size)[opens] * phasor(-cycles, size, -cycles * opens)
     grid = demodulate(windows.ravel(), early + size * np.arange(len(slots)), early, size, layout.tones, 0.5)
     numbers = slots % FRAME_SLOTS
-    first = layout.subcarriers[numbers, 0]
-    columns = first[:, None] + np.arange(np.ptp(layout.subcarriers[0]) + 1)
-    products = np.take_along_axis(grid * layout.grid[numbers, symbol].conj(), columns, axis=1)
+    first = layout.columns[numbers, 0]
+    places = layout.columns[0] - layout.columns[0, 0]
+    pilots = layout.known if layout.known.ndim == 2 else layout.known[:, symbol]
+    products = np.zeros((len(slots), places[-1] + 1), np.complex64)
+    products[:, places] = np.take_along_axis(grid, layout.columns[numbers], axis=1) * pilots[numbers].conj()
     return products, layout.tones[first] + 0.5, (exact - opens - early) / size
 
 
-def survey(stream: Stream, layout: UplinkFrame, timeline: Timeline, slots: Ints, hold_clock: bool = False) -> Survey:
-    """Look at some slots, and improve the timeline by them. `layout` must have a reference signal in every slot."""
+def survey(stream: Stream, layout: Layout, timeline: Timeline, slots: Ints) -> Survey:
+    """Look at some slots, and improve the timeline by them. `layout` is that of one frame."""
     products, first_tones, rounding = _reference_symbols(stream, layout, timeline, slots)
-    places = layout.subcarriers[0] - layout.subcarriers[0, 0]
+    places = layout.columns[0] - layout.columns[0, 0]
     count = len(places)
     powers = power(products[:, places])
     energy = powers.sum(axis=1, dtype=float) + 1e-30
@@ -130,7 +133,7 @@ def survey(stream: Stream, layout: UplinkFrame, timeline: Timeline, slots: Ints,
     clock = 1 / (1 / (1 + timeline.clock) + line.slope) - 1
     # Slots next to each other alone say too little of the clock, and what differs between them may be anything.
     sure = present.sum() > 3 and abs(clock) > max(SIGNIFICANT * line.slope_deviation, _LEAST_CLOCK)
-    clock = timeline.clock if hold_clock else clock * sure
+    clock *= sure
     frame_s = timeline.frame_s + line.value + line.middle * (1 / (1 + timeline.clock) - 1 / (1 + clock))
     better = Timeline(frame_s, timeline.frequency_hz, clock, line.value_deviation)
     steps_s = np.interp(slots, slots[present], steps) / SPACING_HZ

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inchannel.arrays import Ints, Real
+from inchannel.arrays import Ints, Mask, Real
 from inchannel.phy.eutra.frame import SPACING_HZ
 from inchannel.settings import Settings
-from inchannel.testmodels import define
-from inchannel.testmodels.eutra_uplink import Pucch, Pusch
 from inchannel.verifier.common.request import Request
+from inchannel.verifier.eutra_uplink.layout import Layout
 from inchannel.verifier.eutra_uplink.lock import Lock
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S, method_table
 from inchannel.verifier.eutra_uplink.schedule import Survey, Timeline, sent_subframes, survey
@@ -30,6 +29,8 @@ class Selection:
     """Whether a slot may run on from the end of the capture to its start."""
     repeats: bool
     """Whether the slots may be counted again to fill an average."""
+    starts_burst: Mask
+    ends_burst: Mask
 
     def period(self, count: int) -> Ints:
         """Return the rows that make up an average over `count` slots; fewer if there are too few."""
@@ -38,15 +39,17 @@ class Selection:
 
 def follow(capture: Waveform, stream: Stream, lock: Lock) -> Survey | None:
     """Survey the head of the capture, where the lock holds, and then with the clock known all of it."""
-    plain = define(lock.name, **lock.found)
-    assert isinstance(plain, Pusch | Pucch)
-    layout, timeline = plain.layout(), Timeline(lock.frame_s, lock.frequency_hz)
+    tones = np.arange(-6 * lock.signal.channel_rb, 6 * lock.signal.channel_rb)
+    layout = Layout(lock.signal, np.arange(FRAME_SLOTS), tones, np.zeros(FRAME_SLOTS, bool))
+    timeline = Timeline(lock.frame_s, lock.frequency_hz)
     first, head = stream.head()
     seen = None
     stretches = [(first, first + len(head)), (0, len(stream.samples))]
     for start, stop in stretches[: 1 + (len(head) < len(stream.samples))]:
         # Only the reference symbol must be there, which lies well inside its slot.
-        slots = timeline.whole_slots(start / stream.rate_hz - 5e-5, stop / stream.rate_hz + 5e-5, plain.bandwidth_mhz)
+        slots = timeline.whole_slots(
+            start / stream.rate_hz - 5e-5, stop / stream.rate_hz + 5e-5, lock.signal.bandwidth_mhz
+        )
         if not len(slots):
             return None
         seen = survey(stream, layout, timeline, slots)
@@ -68,7 +71,7 @@ def may_loop(capture: Waveform, seen: Survey, settings: Settings) -> bool:
     frames = round(capture.duration_s * 100)
     slip = abs(capture.duration_s * (1 + seen.timeline.clock) - frames / 100) * capture.sample_rate_hz
     exact = abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01 and slip < 0.02
-    return frames > 0 and settings.loop is not False and (exact or bool(settings.loop and slip < 1))
+    return bool(frames > 0 and settings.loop is not False and (exact or (settings.loop and slip < 1)))
 
 
 def select(
@@ -77,6 +80,7 @@ def select(
     """Take the first slots that are sent, up to what the longest average needs."""
     timeline = seen.timeline
     numbers = timeline.whole_slots(0, capture.duration_s, bandwidth_mhz)
+    count = len(numbers) + 2
     if wraps:
         count = round(capture.duration_s * 100) * FRAME_SLOTS
         first = timeline.whole_slots(0, 3 * SLOT_S, bandwidth_mhz)[0]
@@ -85,14 +89,19 @@ def select(
         timeline = replace(timeline, frequency_hz=seen.seam_frequency_hz(capture.duration_s))
     else:
         numbers = numbers[np.isin(numbers // 2, sent)]
-    numbers = numbers[: method_table("averaging")["dmrs_slots"]]
+    # Nothing is known of what lies beyond the ends of a capture, unless it is a loop.
+    before, after = (~np.isin((numbers + side) % count, numbers % count) for side in (-1, 1))
+    most = method_table("averaging")["dmrs_slots"]
+    numbers = numbers[:most]
     starts_s = timeline.start_s(numbers) + np.interp(numbers, seen.slots, seen.steps_s)
     if settings.clock != "separate" and len(numbers):
         # The annex still finds each slot's own timing; only the drift within a slot is left.
         clock = timeline.frequency_hz / capture.carrier_hz if settings.clock == "coupled" and capture.carrier_hz else 0
         timeline = replace(timeline, clock=clock, frame_s=float(starts_s[0] - numbers[0] * SLOT_S / (1 + clock)))
     repeats = wraps or bool(settings.loop and abs(capture.duration_s * 1e3 - round(capture.duration_s * 1e3)) < 1e-6)
-    return Selection(timeline, numbers, starts_s - timeline.start_s(numbers), wraps, repeats)
+    return Selection(
+        timeline, numbers, starts_s - timeline.start_s(numbers), wraps, repeats, before[:most], after[:most]
+    )
 
 
 def seam_shows(selection: Selection, errors: Real, capture: Waveform) -> bool:
@@ -125,6 +134,6 @@ def capture_fault(seen: Survey, sent: Ints, selection: Selection, errors: Real, 
         return None
     slot, what = min(found)
     return (
-        f"In the slot at {max(float(timeline.start_s(slot)), 0) * 1e3:.2f} ms {what}. Either the capture has a gap or a "
-        "slip there, or the UE sends something else. Capture again, or choose subframes."
+        f"In the slot at {max(float(timeline.start_s(slot)), 0) * 1e3:.2f} ms {what}. Either the capture has a gap "
+        "or a slip there, or the UE sends something else. Capture again, or choose subframes."
     )

@@ -49,16 +49,11 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
     if not len(sent):
         return _unmeasured(capture, lock, request)
     found |= schedule_fields(set((sent % 10).tolist()), shown, request)
-    # What lies beyond the ends of the capture is taken to follow the schedule.
-    around = np.arange(seen.slots[0] - 4, seen.slots[-1] + 6)
-    neighbours = around[
-        np.where(np.isin(around, seen.slots), np.isin(around // 2, sent), np.isin(around // 2 % 10, found["subframes"]))
-    ]
     for wraps in (may_loop(capture, seen, settings), False):
         selection = select(capture, seen, sent, found["bandwidth_mhz"], settings, wraps)
         if not len(selection.numbers):
             return _unmeasured(capture, lock, request)
-        measured = measure_slots(capture, selection, neighbours, lock.name, found, request)
+        measured = measure_slots(capture, selection, lock.name, found, request)
         errors = np.maximum(measured.equalised.data["low"], measured.equalised.data["high"])
         if not wraps or settings.loop or not seam_shows(selection, errors, capture):
             break
@@ -70,8 +65,8 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
 
 def _too_few(capture: Waveform, count: int, needed: int) -> str:
     return (
-        f"{holds(capture)}, with {count} whole slot{'s' * (count != 1)} in which the UE sends; the test needs {needed}, "
-        f"which is {needed / 2:g} ms. Capture more, or pass --loop if the file repeats."
+        f"{holds(capture)}, with {count} whole slot{'s' * (count != 1)} in which the UE sends; the test needs "
+        f"{needed}, which is {needed / 2:g} ms. Capture more, or pass --loop if the file repeats."
     )
 
 
@@ -111,7 +106,7 @@ def _evm_readings(measured: Measured, rows: Ints, request: Request, limits: UeLi
     )
     if len(long_rows) < needed:
         dmrs = dmrs.not_judged(
-            f"The DMRS EVM is not judged: it needs {needed} slots in which the UE sends, and {len(long_rows)} were there."
+            f"The DMRS EVM is not judged: it needs {needed} slots in which the UE sends, not {len(long_rows)}."
         )
     label = f"PUSCH {modulation}" if is_pusch else "PUCCH"
     return readings.evm_readings(by_window, tested, label, modulation, limits) | {"dmrs_evm_percent": dmrs}

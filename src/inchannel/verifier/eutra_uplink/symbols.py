@@ -101,7 +101,7 @@ def coarse_spectrum(samples: Complex, size: int) -> Real:
     """Return the power in bins of 15 kHz, lowest first, with narrow lines taken out."""
     blocks = samples[: len(samples) // size * size].reshape(-1, size) * np.hanning(size).astype(np.float32)
     bins = np.fft.fftshift(power(scipy.fft.fft(blocks, overwrite_x=True)).mean(axis=0))
-    return np.median(sliding_window_view(np.pad(bins, 5, "wrap"), 11), axis=1)
+    return np.sort(sliding_window_view(np.pad(bins, 5, "wrap"), 11), axis=1)[:, 5]
 
 
 def band_pass(samples: Complex, passed: Mask) -> Complex:

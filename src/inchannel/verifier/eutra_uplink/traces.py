@@ -1,6 +1,7 @@
 """The E-UTRA uplink's section of the report."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def _sample_plots(bursts: Sequence[Complex], rate_hz: float, channel_rb: int, ca
     """Return the spectrum and the CCDF of the stretches in which the UE sends."""
     ends = np.cumsum([0, *map(len, bursts)]).tolist()
     samples = np.concatenate(bursts)
-    spectrum = power_spectrum(samples, rate_hz, channel_rb * RB_HZ / 1000, list(zip(ends, ends[1:], strict=False)))
+    spectrum = power_spectrum(samples, rate_hz, channel_rb * RB_HZ / 1000, list(pairwise(ends)))
     return {"spectrum": spectrum_plot(spectrum, capture, Band(0, channel_rb * RB_HZ)), "ccdf": ccdf_plot(samples)}
 
 

@@ -10,9 +10,9 @@ from inchannel.dsp.fourier import shift_frequency
 from inchannel.dsp.levels import mean_power, to_db
 from inchannel.dsp.resample import is_whole
 from inchannel.impairments.expected.eutra_uplink.windows import assumed_clock_ppm, scaled_windows, tested_square
+from inchannel.impairments.expected.extremes import largest
 from inchannel.impairments.expected.scene import Expectation, Scene
 from inchannel.impairments.expected.statistics import ROUNDING, evm_percent, normal
-from inchannel.impairments.expected.utra.extremes import largest
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
 from inchannel.phy.ofdm import TS_PER_SECOND, demodulate, to_time
 from inchannel.testmodels.eutra_uplink import Prach

@@ -9,9 +9,9 @@ from inchannel.arrays import Real
 from inchannel.dsp.levels import power, to_db
 from inchannel.impairments.expected.eutra_uplink.evm import Errors
 from inchannel.impairments.expected.eutra_uplink.view import DMRS_SLOTS, EVM_SLOTS, SLOT_S, View, loops, view_of
+from inchannel.impairments.expected.extremes import largest
 from inchannel.impairments.expected.scene import Expectation, Scene
 from inchannel.impairments.expected.statistics import COVERAGE, ROUNDING, evm_percent, normal
-from inchannel.impairments.expected.utra.extremes import largest
 from inchannel.phy.eutra.frame import SPACING_HZ
 from inchannel.phy.qam import peak_to_rms
 from inchannel.testmodels.eutra_uplink import Frc, Pucch, Pusch, Role
@@ -82,7 +82,7 @@ def _floor(errors: Errors, doubt: _Doubt) -> float:
 
 
 def _dmrs_square(errors: Errors, scene: Scene) -> tuple[float, float]:
-    """Return the DMRS's squared EVM at the window that each block's data chooses, and what a close choice can change."""
+    """Return the DMRS's squared EVM at the window that the data chooses, and what a close choice can change."""
     have = len(errors.view.numbers)
     rows = np.arange(DMRS_SLOTS if loops(scene) else have) % have
     mean = either = 0.0
@@ -172,7 +172,6 @@ def _leakage(errors: Errors, doubt: _Doubt, count: int) -> Expected:
     blur = 5 * _NUDGE * math.sqrt(float(power(errors.known["centre"]).mean())) + _floor(errors, doubt)
     slack = math.sqrt(known.mean() + noise.mean()) * relative + _NUDGE * math.sqrt(noise.mean())
     slack += math.sqrt(known.mean()) * doubt.seam_rad**2 + (blur + doubt.seam_rad / count) / math.sqrt(elements)
-    slack += math.sqrt((view.far_leakage[:count] ** 2 / modulated).mean())
     return _mean_level(known, noise, 1, slack + ROUNDING)
 
 

@@ -16,6 +16,7 @@ from inchannel.testmodels.eutra_uplink import Pucch, Pusch, Role
 
 SLOT_S = 0.0005
 EVM_SLOTS, DMRS_SLOTS = 20, 120
+# The leakage is fitted on the subcarriers within this many of the carrier, which hold 99.6 % of it.
 _NEAR_CARRIER = 48
 
 
@@ -38,8 +39,6 @@ class View:
     frequency_variance: Real
     leakage: Complex
     leakage_variance: Real
-    far_leakage: Real
-    """How much of it comes from subcarriers so far from the carrier that an analyser may leave them out."""
     leverage: Real
     """The share of each element's noise that the fits of frequency and leakage take."""
     noise: float
@@ -117,6 +116,7 @@ def view_of(scene: Scene, signal: Pusch | Pucch) -> View | None:
         samples, _ = _cut(replace(scene, start_s=scene.start_s + pilot_delays.mean() / SPACING_HZ), numbers, size)
     # What is left of a constant, and of a slope in phase, once each subcarrier has its own gain.
     constant = grid(np.ones((1, samples.shape[1]), np.complex64), leads.centre) * used
+    constant *= np.abs(tones + 0.5) < _NEAR_CARRIER
     constant = constant - gains_of(constant, ideal) * ideal
     turning = ideal * (2j * np.pi * (bodies - bodies.mean()) / rate_hz).astype(np.complex64)[:, None]
     turning -= gains_of(turning, ideal) * ideal
@@ -149,8 +149,6 @@ def view_of(scene: Scene, signal: Pusch | Pucch) -> View | None:
         noise / 2 / slope_energy,
         leakage,
         noise / constant_energy,
-        np.abs((windows["centre"] * constant.conj())[..., np.abs(tones + 0.5) > _NEAR_CARRIER].sum(axis=(1, 2)))
-        / constant_energy,
         power(constant) / constant_energy[:, None, None] + power(slope) / 2 / slope_energy[:, None, None],
         noise,
         pilot_delays - pilot_delays.mean(),
