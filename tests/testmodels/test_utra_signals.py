@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,6 +71,11 @@ def test_a_mistake_in_a_table_names_the_file_and_the_remedy(tmp_path, text, mess
     (tmp_path / "table.yaml").write_text(text)
     with pytest.raises(InchannelError, match=f"table.yaml.*{message}"):
         define("UTRA-DL", channels=tmp_path / "table.yaml")
+
+
+def test_the_example_table_passes_blind():
+    result = ic.verify(ic.generate("UTRA-DL", channels=Path(__file__).parents[2] / "examples/utra_channels.yaml"))
+    assert result.verdict == "pass" and len(result.signal["channels"]) == 9
 
 
 def test_the_low_chip_rate_subframe():

@@ -29,8 +29,10 @@ def ovsf_codes(spreading_factor: int) -> Real:
 def despread(chips: Complex, codes: Real) -> Complex:
     """Turn descrambled chips [..., chip] into symbols [..., symbol, code], each at its amplitude in the chips."""
     length = codes.shape[1]
-    symbols = chips.reshape(-1, length) @ (codes.T / length).astype(np.complex64)
-    return symbols.reshape(*chips.shape[:-1], -1, len(codes))
+    # With the chips in columns, I and Q go through one real product, which is half the work of a complex one.
+    columns = np.ascontiguousarray(chips.reshape(-1, length).T, np.complex64).view(np.float32)
+    symbols = np.multiply((codes @ columns).view(np.complex64).T, np.float32(1 / length), order="C")
+    return symbols.reshape(*chips.shape[:-1], chips.shape[-1] // length, len(codes))
 
 
 def spread(symbols: Complex, codes: Real) -> Complex:

@@ -24,13 +24,10 @@ cases:
       - echo:level_db=-25,delay_us=0.4
       - gain:gain_db=-12,phase_deg=70
       - timing-offset=12345.6
+      - clock-offset=-40
+      - reference-error=3
       - frequency-offset=-29123
       - noise=30
-  - signal: TM6-4-4
-    # With a clock error one frame is no loop, and holds only 13 slots clear of its ends.
-    frames: 2
-    carrier_hz: 2.14G
-    each: [clock-offset=-40, reference-error=3]
   - name: A whole transmitter
     signal: [TM1-16, TM5-6-2, RMC-12.2]
     carrier_hz: 1.95G

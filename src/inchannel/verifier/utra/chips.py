@@ -7,16 +7,21 @@ import scipy.fft
 
 from inchannel.arrays import Complex
 from inchannel.dsp.filters import root_raised_cosine
-from inchannel.dsp.fourier import long_fft, shift_frequency, smooth_length, strongest_frequency
+from inchannel.dsp.fourier import (
+    long_fft,
+    long_ifft,
+    phasor,
+    shift_frequency,
+    smooth_length,
+    strongest_frequency,
+    sum_tones,
+)
 from inchannel.dsp.levels import power
-from inchannel.dsp.resample import sample_at, take
+from inchannel.dsp.resample import is_whole, take
 from inchannel.errors import NoLockError
 from inchannel.phy.utra.spreading import ROLL_OFF
 from inchannel.verifier.common.readings import holds
 from inchannel.waveform import Waveform
-
-MARGIN_CHIPS = 64
-"""What the matched filter needs on either side of a slot. Cutting the pulse there costs 0.002 % of EVM."""
 
 SEARCH_HZ = 60e3
 """How far from its nominal place a carrier is looked for."""
@@ -88,22 +93,6 @@ def strongest_tone(values: Complex, reach: float, padding: int) -> float:
     return strongest_frequency(values, np.arange(len(values)), peak / size)
 
 
-def matched_filter(
-    samples: Complex, rate_hz: float, chip_rate_hz: float, start_s: float, count: int, loop: bool
-) -> Complex:
-    """Return `count` chips from `start_s` at two samples each, after the root-raised-cosine filter (E.2.2)."""
-    per_chip = rate_hz / chip_rate_hz
-    return sample_at(
-        samples,
-        start_s * rate_hz,
-        per_chip / 2,
-        2 * count,
-        periodic=loop,
-        response=lambda frequency: root_raised_cosine(frequency, 1 / per_chip, ROLL_OFF),
-        padding=int(4 * MARGIN_CHIPS * per_chip),
-    )
-
-
 def find_chips(capture: Waveform, chip_rate_hz: float) -> Chips:
     """Recover the chip clock and sample at it, or raise NoLockError.
 
@@ -140,5 +129,14 @@ def find_chips(capture: Waveform, chip_rate_hz: float) -> Chips:
     clock = actual_hz / chip_rate_hz - 1
     grid_hz = chip_rate_hz if abs(clock) < NEGLIGIBLE_CLOCK else actual_hz
     count = int((capture.duration_s - start_s) * grid_hz)
-    values = matched_filter(capture.samples, rate_hz, grid_hz, start_s, count, loop=False)[::2]
-    return Chips(np.ascontiguousarray(values), chip_rate_hz, start_s, clock)
+    return Chips(_sampled(spectrum, record_s * grid_hz, start_s / record_s, count), chip_rate_hz, start_s, clock)
+
+
+def _sampled(spectrum: Complex, chips: float, start: float, count: int) -> Complex:
+    """Filter the spectrum of a record that is `chips` long, and sample it once a chip from a share of its length."""
+    highest = min(int(chips * (1 + ROLL_OFF) / 2), (len(spectrum) - 1) // 2)
+    band = take(spectrum, -highest, 2 * highest + 1, periodic=True) * phasor(start, 2 * highest + 1, -highest * start)
+    band *= root_raised_cosine(np.arange(-highest, highest + 1, dtype=np.float32), chips, ROLL_OFF) / len(spectrum)
+    if is_whole(chips):
+        return long_ifft(np.roll(fold(band, round(chips)), -highest))[:count] * np.float32(chips)
+    return sum_tones(band, 1 / chips, count) * phasor(-highest / chips, count)

@@ -6,11 +6,16 @@ import numpy as np
 import scipy.fft
 
 from inchannel.arrays import Complex, Ints, Real
-from inchannel.dsp.filters import raised_cosine_step
+from inchannel.dsp.filters import raised_cosine_step, root_raised_cosine
 from inchannel.dsp.fourier import phasor, shift_frequency
+from inchannel.dsp.resample import sample_at
 from inchannel.phy.utra.slots import Framing
-from inchannel.verifier.utra.chips import MARGIN_CHIPS, NEGLIGIBLE_CLOCK, SEARCH_CLOCK, Lock, matched_filter
+from inchannel.phy.utra.spreading import ROLL_OFF
+from inchannel.verifier.utra.chips import NEGLIGIBLE_CLOCK, SEARCH_CLOCK, Lock
 from inchannel.waveform import Waveform
+
+MARGIN_CHIPS = 64
+"""What the matched filter needs on either side of a slot. Cutting the pulse there costs 0.002 % of EVM."""
 
 _TAPER_CHIPS = 48
 
@@ -92,6 +97,22 @@ class Received:
         return self.lock.clock - float(chips @ delay / (chips @ chips))
 
 
+def _matched_filter(
+    samples: Complex, rate_hz: float, chip_rate_hz: float, start_s: float, count: int, loop: bool
+) -> Complex:
+    """Return `count` chips from `start_s` at two samples each, after the root-raised-cosine filter (E.2.2)."""
+    per_chip = rate_hz / chip_rate_hz
+    return sample_at(
+        samples,
+        start_s * rate_hz,
+        per_chip / 2,
+        2 * count,
+        periodic=loop,
+        response=lambda frequency: root_raised_cosine(frequency.astype(np.float32), 1 / per_chip, ROLL_OFF),
+        padding=int(4 * MARGIN_CHIPS * per_chip),
+    )
+
+
 def receive(capture: Waveform, framing: Framing, lock: Lock, window: Window, clock: float | None) -> Received:
     """Filter on the actual carrier and cut out the slots, sampled with a clock error or, if None, with the lock's."""
     if clock is None:
@@ -102,7 +123,7 @@ def receive(capture: Waveform, framing: Framing, lock: Lock, window: Window, clo
     position = (window.start_s - window.start_s[0]) * grid_hz + skew
     whole = np.rint(position - position[0]).astype(np.intp)
     used = framing.length + 2 * MARGIN_CHIPS
-    filtered = matched_filter(
+    filtered = _matched_filter(
         shift_frequency(capture.samples, -lock.frequency_hz / capture.sample_rate_hz),
         capture.sample_rate_hz,
         grid_hz,

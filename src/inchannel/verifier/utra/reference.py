@@ -151,4 +151,4 @@ def fit_channels(
     change = np.zeros_like(gains)
     if chip_errors is not None and channels.power_controlled.any():
         change = _power_steps(channels, measured - symbols * gains, symbols, gains, chip_errors)
-    return ChannelFit(channels, measured, symbols, gains + change, known, change.any(axis=1))
+    return ChannelFit(channels, measured, symbols, gains + change, known, np.abs(change).max(axis=1) > 0)

@@ -87,6 +87,10 @@ def _model_patterns() -> dict[str, _Pattern]:
     return {name: _Pattern.of(model_rows(name)) for name in table("models")}
 
 
+def _pattern(signal: Downlink) -> _Pattern:
+    return _model_patterns().get(signal.name) or _Pattern.of(signal.rows())
+
+
 def identify_downlink(request: Request, scrambling_code: int, chips: Complex, slots: Ints) -> Identity:
     """Name the signal in aligned chips [slot, chip]."""
     sch = fdd.sch(scrambling_code)[slots]
@@ -123,7 +127,7 @@ def identify_downlink(request: Request, scrambling_code: int, chips: Complex, sl
 
 def _is_held(asked: Downlink, powers: Real, distance: float, nearest: str) -> bool:
     """Tell whether the capture holds the signal that was named. Its levels are free, unless they make it another."""
-    pattern = _Pattern.of(asked.rows())
+    pattern = _pattern(asked)
     own = pattern.distance(powers)
     another = distance < _ALIKE and nearest != asked.name and own > distance + _ALIKE / 2
     return not another and (own < _ALIKE or pattern.has_the_codes(powers))
@@ -131,7 +135,7 @@ def _is_held(asked: Downlink, powers: Real, distance: float, nearest: str) -> bo
 
 def _unexplained(found: Downlink, powers: Real) -> str | None:
     """Say so if codes stand out that showed no clear constellation. They may be channels, and must not fail a test."""
-    used, _, unused, floor = _Pattern.of(found.rows()).split(powers)
+    used, _, unused, floor = _pattern(found).split(powers)
     stray = float(unused[unused > 4 * floor].sum())
     if stray < _STRONGEST_ERROR * powers.sum() and used.sum() > 0.7 * powers.sum():
         return None
@@ -143,7 +147,7 @@ def _unexplained(found: Downlink, powers: Real) -> str | None:
 
 def _level_notes(signal: Downlink, powers: Real) -> Iterator[str]:
     rows = signal.rows()
-    errors_db = _Pattern.of(rows).level_errors_db(powers)
+    errors_db = _pattern(signal).level_errors_db(powers)
     if count := np.count_nonzero(np.abs(errors_db) > _LEVEL_TOLERANCE_DB):
         worst = int(np.argmax(np.abs(errors_db)))
         yield (
