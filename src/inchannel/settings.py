@@ -1,8 +1,8 @@
 """How a capture is to be measured and judged: everything that a user can tell an analyser, bar the signal itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from inchannel.definition import Definition, Hz
 
@@ -16,6 +16,9 @@ ANALYSER_CHOICES = {
     "clock": ("separate", "coupled", "none"),
 }
 
+# Every setting that a family refuses unless it is among its `CHOICES`. A method is an annex's own, and no departure.
+FAMILY_CHOICES = ANALYSER_CHOICES | {"method": ("36.141", "36.104")}
+
 
 class Settings(Definition):
     """The settings common to all families. The defaults are the annex's method and the minimum requirement."""
@@ -25,6 +28,10 @@ class Settings(Definition):
     )
     bs_class: Literal["wide_area", "medium_range", "local_area", "home"] = Field(
         "wide_area", description="The base station class."
+    )
+    # YAML reads 36.104 as a number.
+    method: Annotated[Literal["36.141", "36.104"], BeforeValidator(lambda value: str(value))] = Field(
+        "36.141", description="For the E-UTRA downlink: TS 36.141 annex F, or TS 36.104 annex E (TS 36.108 annex B)."
     )
     loop: bool | None = Field(None, description="Whether the file is a seamless loop; found out if not given.")
     offset_hz: Hz = Field(0.0, description="Where the carrier lies above the centre of the capture.")

@@ -11,7 +11,7 @@ from inchannel.cli.console import say, show_table
 from inchannel.cli.options import signal_options
 from inchannel.errors import UsageError
 from inchannel.families import FAMILIES, family_part
-from inchannel.settings import ANALYSER_CHOICES, Settings
+from inchannel.settings import FAMILY_CHOICES, Settings
 from inchannel.tables import Standing
 from inchannel.testmodels import Signal, catalogue, define
 
@@ -58,7 +58,7 @@ def _show_signal(signal: Signal) -> None:
     own = {name: field for name, field in type(signal).model_fields.items() if name != "name"}
     _show_fields("Field", own, signal.fields())
     analyser = family_part(signal.family, "verifier")
-    refused = ANALYSER_CHOICES.keys() - analyser.CHOICES
+    refused = FAMILY_CHOICES.keys() - analyser.CHOICES
     settings = {name: field for name, field in Settings.model_fields.items() if name not in refused}
     settings |= analyser.Options.model_fields
     _show_fields("Setting for verify", settings, {name: field.default for name, field in settings.items()})

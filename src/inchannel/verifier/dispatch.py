@@ -8,7 +8,7 @@ from typing import Any
 from inchannel.errors import NoLockError, UsageError, suggest
 from inchannel.families import FAMILIES, family_part
 from inchannel.results import Result
-from inchannel.settings import ANALYSER_CHOICES, Settings
+from inchannel.settings import FAMILY_CHOICES, Settings
 from inchannel.testmodels import catalogue, define, find_signal
 from inchannel.verifier.common.request import Analyser, Request
 from inchannel.verifier.diagnosis import Case, diagnose
@@ -56,7 +56,7 @@ class Order:
 
     def _request(self, family: str, name: str) -> tuple[Analyser, Request]:
         analyser: Analyser = family_part(family, "verifier")
-        for choice, values in ANALYSER_CHOICES.items():
+        for choice, values in FAMILY_CHOICES.items():
             if getattr(self.settings, choice) != values[0] and choice not in analyser.CHOICES:
                 raise UsageError(f"The {FAMILIES[family]} analyser has no {choice} setting. Leave it out.")
         own = {key: value for key, value in self.keys.items() if key in analyser.Options.model_fields}

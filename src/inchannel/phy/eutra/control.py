@@ -109,7 +109,7 @@ def pbch_places(cell: Cell) -> Ints:
     return (symbol * 12 * cell.n_rb + subcarrier)[~has_crs | (subcarrier % 3 != cell.cell_id % 3)]
 
 
-def pbch_symbols(cell: Cell) -> Complex:
-    """Return a PBCH whose bits are all zero, as `[frame number mod 4, symbol]`."""
+def pbch_symbols(cell: Cell, dedicated: bool = False) -> Complex:
+    """Return a PBCH whose bits are all zero, as `[quarter, symbol]`. An MBMS-dedicated cell has its own scrambling."""
     bits = 1920 if cell.cyclic_prefix == "normal" else 1728
-    return map_bits(gold(cell.cell_id, bits), 2).reshape(4, -1)
+    return map_bits(gold(cell.cell_id + 2**9 * dedicated, bits), 2).reshape(4, -1)

@@ -26,3 +26,8 @@ phich_factor:
     - [0, 0, 0, 0, 0, 0, 0, 0, 1, 1]
     - [0, 0, 0, 0, 0, 0, 0, 0, 1, 0]
     - [1, 1, 0, 0, 0, 1, 1, 0, 0, 1]
+subslots:
+  clause: TS 36.211 table 4.1-1
+  standing: specification
+  # The first symbol of each downlink subslot, by the number of control symbols.
+  values: {1: [0, 3, 5, 7, 9, 11], 2: [0, 2, 5, 7, 9, 11], 3: [0, 3, 5, 7, 9, 11]}

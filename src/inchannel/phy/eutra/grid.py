@@ -1,20 +1,21 @@
 """Filling the downlink resource grid of a one-port cell (TS 36.211 clause 6)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from inchannel.arrays import Complex, Ints, Mask, Real
+from inchannel.arrays import Bits, Complex, Ints, Mask, Real
 from inchannel.dsp.levels import amplitude
 from inchannel.phy.eutra import control
 from inchannel.phy.eutra.cell import Cell, Element
-from inchannel.phy.eutra.frame import SPACING_HZ, symbol_times_ts
+from inchannel.phy.eutra.frame import frame_table
 from inchannel.phy.eutra.signals import (
     SYNC_SUBCARRIERS,
     all_sss,
     crs_offsets,
-    crs_symbols,
     crs_values,
     pss,
     sync_symbols,
@@ -23,38 +24,48 @@ from inchannel.phy.ofdm import OfdmBlock
 from inchannel.phy.qam import map_bits
 from inchannel.phy.sequences import gold
 
+Tti: TypeAlias = Literal["subframe", "slot", "subslot"]
+Payload: TypeAlias = Callable[[int, int], Bits]
+"""Gives the bits of a subframe before scrambling, from its number and how many it takes."""
+
 
 @dataclass(frozen=True)
 class Overhead:
     """The channels around the PDSCH, all with zero bits. Levels are per element, relative to the CRS."""
 
-    cfi: int
-    phich_units: int
+    cfi: int | Ints
+    """This and the next are one number, or a table by subframe that repeats."""
+    phich_units: int | Ints
     phich_sequences: tuple[int, ...]
     """The orthogonal sequences that are sent in each group."""
-    pdcch_quadruplets: int
+    pdcch_quadruplets: int | None
+    """None fills every whole control channel element."""
     sync_db: float = 0.0
     pbch_db: float = 0.0
     pcfich_db: float = 0.0
     phich_db: float = 0.0
     """Of each PHICH in a group."""
     pdcch_db: float = 0.0
+    dedicated: bool = False
+    """Whether these are the cell acquisition subframes of an MBMS-dedicated cell."""
 
 
 @dataclass(frozen=True, eq=False)
 class User:
-    """One PDSCH codeword per subframe, of zero bits. The arrays have a row for each subframe of the period."""
+    """One PDSCH codeword per subframe. The arrays have a row for each subframe of the period."""
 
     rnti: int
     bits_per_symbol: int
     blocks: Mask
     """`[subframe, resource block]`"""
     level_db: Real
+    payload: Payload | None = None
+    """None for zero bits."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Some subframes of an ideal signal, with the CRS at magnitude 1."""
+    """Some subframes of an ideal signal, with the reference signals at magnitude 1."""
 
     cell: Cell
     subframes: Ints
@@ -63,14 +74,40 @@ class Grid:
     elements: Ints
     """The `Element` that each value belongs to."""
     bits_per_symbol: Ints
-    """The PDSCH's modulation, `[subframe, resource block]`; 0 where there is none."""
+    """The data's modulation, `[subframe, resource block]`; 0 where there is none."""
     scale: Real
-    """The RMS amplitude of the PDSCH's constellation, likewise."""
+    """The RMS amplitude of the data's constellation, likewise."""
+
+    @cached_property
+    def counted(self) -> Mask:
+        """The subframes that are measured."""
+        return self.cell.counted(self.subframes)
+
+    @cached_property
+    def pilot_columns(self) -> Ints:
+        """The subcarriers that carry a reference signal at some time in the counted subframes."""
+        elements = self.elements[:, self.cell.pilot_symbols][self.counted]
+        return np.flatnonzero((elements == self.cell.pilot).any(axis=(0, 1)))
+
+    @cached_property
+    def shared(self) -> Mask:
+        """The elements of the PDSCH, or of the PMCH."""
+        return self.elements == np.uint8(self.cell.data)
+
+    def unit_numbers(self, tti: Tti) -> Ints:
+        """Return the number of the TTI that each symbol lies in within its subframe, `[subframe, symbol]`."""
+        symbols = np.arange(self.cell.symbols)
+        if tti != "subslot":
+            return np.broadcast_to((2 * symbols // len(symbols)) * (tti == "slot"), self.values.shape[:2])
+        # The data starts where the control region ends.
+        control_symbols = self.shared.any(axis=2).argmax(axis=1).clip(1, 3).tolist()
+        starts = frame_table("subslots")["values"]
+        return np.array([np.searchsorted(starts[each], symbols, "right") - 1 for each in control_symbols])
 
     def block(self) -> OfdmBlock:
         """Return the subframes as OFDM symbols, one after the other."""
-        starts, prefixes = symbol_times_ts(self.cell.cyclic_prefix, len(self.subframes))
-        return OfdmBlock(self.values.reshape(len(starts), -1), self.cell.tones, SPACING_HZ, starts, prefixes)
+        starts, prefixes = self.cell.symbol_times_ts(len(self.subframes))
+        return OfdmBlock(self.values.reshape(len(starts), -1), self.cell.tones, self.cell.spacing_hz, starts, prefixes)
 
 
 def build_grid(cell: Cell, overhead: Overhead, users: Sequence[User], subframes: Ints) -> Grid:
@@ -80,10 +117,12 @@ def build_grid(cell: Cell, overhead: Overhead, users: Sequence[User], subframes:
     grid = Grid(cell, subframes, np.zeros(shape, np.complex64), np.zeros(shape, np.uint8), blocks.astype(int), blocks)
     sent = np.arange(cell.symbols) < cell.downlink_symbols(subframes)[:, None]
     free = np.empty(shape, bool)
-    free[:] = (sent & (np.arange(cell.symbols) >= control.control_symbols(cell, overhead.cfi)))[..., None]
+    cfi, units = (np.atleast_1d(each).take(subframes, mode="wrap") for each in (overhead.cfi, overhead.phich_units))
+    free[:] = (sent & (np.arange(cell.symbols) >= cfi[:, None] + control.control_symbols(cell, 0)))[..., None]
     _add_crs(grid, free)
     _add_sync_and_pbch(grid, overhead, free)
-    _add_control(grid, overhead)
+    for layout in set(zip(cfi.tolist(), units.tolist(), strict=True)):
+        _add_control(grid, overhead, np.flatnonzero((cfi == layout[0]) & (units == layout[1])), *layout)
     grid.values[~sent] = 0
     grid.elements[~sent] = Element.EMPTY
     for user in users:
@@ -93,7 +132,7 @@ def build_grid(cell: Cell, overhead: Overhead, users: Sequence[User], subframes:
 
 def _add_crs(grid: Grid, free: Mask) -> None:
     values = crs_values(grid.cell, grid.subframes)
-    for index, (symbol, offset) in enumerate(zip(crs_symbols(grid.cell), crs_offsets(grid.cell), strict=True)):
+    for index, (symbol, offset) in enumerate(zip(grid.cell.pilot_symbols, crs_offsets(grid.cell), strict=True)):
         grid.values[:, symbol, offset::6] = values[:, index]
         grid.elements[:, symbol, offset::6] = Element.CRS
         free[:, symbol, offset::6] = False
@@ -111,30 +150,31 @@ def _add_sync_and_pbch(grid: Grid, overhead: Overhead, free: Mask) -> None:
             free[row, symbol, cell.centre(72)] = False
     for row in np.flatnonzero(grid.subframes % 10 == 0):
         places = control.pbch_places(cell)
-        quarter = grid.subframes[row] // 10 % 4
-        grid.values[row].flat[places] = control.pbch_symbols(cell)[quarter] * amplitude(overhead.pbch_db)
+        quarter = grid.subframes[row] // (40 if overhead.dedicated else 10) % 4
+        values = control.pbch_symbols(cell, overhead.dedicated)[quarter]
+        grid.values[row].flat[places] = values * amplitude(overhead.pbch_db)
         grid.elements[row].flat[places] = Element.PBCH
         free[row][control.pbch_area(cell)] = False
 
 
-def _add_control(grid: Grid, overhead: Overhead) -> None:
-    cell, subframes = grid.cell, grid.subframes
-    places = control.control_places(cell, control.control_symbols(cell, overhead.cfi), overhead.phich_units)
+def _add_control(grid: Grid, overhead: Overhead, rows: Ints, cfi: int, units: int) -> None:
+    cell, subframes = grid.cell, grid.subframes[rows]
+    places = control.control_places(cell, control.control_symbols(cell, cfi), units)
     indicators = [(sequence, 0) for sequence in overhead.phich_sequences]
-    group = control.phich_symbols(cell, subframes, 0, indicators)
+    unit = control.phich_symbols(cell, subframes, 0, indicators)
+    if cell.cyclic_prefix == "extended":
+        unit += control.phich_symbols(cell, subframes, 1, indicators)
+    quadruplets = len(places.pdcch) // 9 * 9 if overhead.pdcch_quadruplets is None else overhead.pdcch_quadruplets
+    pdcch = control.pdcch_symbols(cell, subframes, quadruplets) if quadruplets else unit[:, :0]
     channels = (
-        (Element.PCFICH, places.pcfich, control.pcfich_symbols(cell, subframes, overhead.cfi), overhead.pcfich_db),
-        (Element.PHICH, places.phich, np.tile(group, overhead.phich_units), overhead.phich_db),
-        (
-            Element.PDCCH,
-            places.pdcch[: overhead.pdcch_quadruplets],
-            control.pdcch_symbols(cell, subframes, overhead.pdcch_quadruplets),
-            overhead.pdcch_db,
-        ),
+        (Element.PCFICH, places.pcfich, control.pcfich_symbols(cell, subframes, cfi), overhead.pcfich_db),
+        (Element.PHICH, places.phich, np.tile(unit, units), overhead.phich_db),
+        (Element.PDCCH, places.pdcch[:quadruplets], pdcch, overhead.pdcch_db),
     )
     for element, where, values, level_db in channels:
-        grid.values.reshape(len(subframes), -1)[:, where.ravel()] = values * amplitude(level_db)
-        grid.elements.reshape(len(subframes), -1)[:, where.ravel()] = np.where(values != 0, element, Element.EMPTY)
+        at = (rows[:, None], where.ravel())
+        grid.values.reshape(len(grid.values), -1)[at] = values * amplitude(level_db)
+        grid.elements.reshape(len(grid.values), -1)[at] = np.where(values != 0, element, Element.EMPTY)
 
 
 def _add_pdsch(grid: Grid, user: User, free: Mask) -> None:
@@ -144,7 +184,12 @@ def _add_pdsch(grid: Grid, user: User, free: Mask) -> None:
     if not any(counts):
         return
     c_init = user.rnti * 2**14 + grid.subframes % 10 * 2**9 + grid.cell.cell_id
-    symbols = map_bits(gold(c_init, max(counts) * user.bits_per_symbol), user.bits_per_symbol)
+    bits = gold(c_init, max(counts) * user.bits_per_symbol)
+    if user.payload:
+        for row in np.flatnonzero(counts):
+            count = counts[row] * user.bits_per_symbol
+            bits[row, :count] ^= user.payload(int(grid.subframes[row]), count)
+    symbols = map_bits(bits, user.bits_per_symbol)
     scale = amplitude(user.level_db[rows]).astype(np.float32)[:, None]
     symbols *= scale
     for row, count in enumerate(counts):

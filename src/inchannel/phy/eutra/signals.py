@@ -10,28 +10,22 @@ from inchannel.phy.qam import map_bits
 from inchannel.phy.sequences import gold, shift_register, zadoff_chu
 
 SYNC_SUBCARRIERS = 62
-_MAX_RB = 110
+MAX_RB = 110
 _PSS_ROOTS = (25, 29, 34)
 
 
-def crs_symbols(cell: Cell) -> Ints:
-    """Return the four symbols of a subframe that carry port 0."""
-    slot = cell.symbols // 2
-    return np.array([0, slot - 3, slot, 2 * slot - 3])
-
-
 def crs_offsets(cell: Cell) -> Ints:
-    """Return the first subcarrier of port 0 in each of those symbols; every sixth follows."""
+    """Return the first subcarrier of port 0 in each of its four symbols; every sixth follows."""
     return (np.array([0, 3, 0, 3]) + cell.cell_id) % 6
 
 
 def crs_values(cell: Cell, subframes: Ints) -> Complex:
     """Return port 0 as `[subframe, one of four symbols, 2 n_rb]`."""
     n_s = 2 * (np.asarray(subframes)[:, None] % 10) + np.array([0, 0, 1, 1])
-    symbol = crs_symbols(cell) % (cell.symbols // 2)
+    symbol = cell.pilot_symbols % (cell.symbols // 2)
     c_init = 2**10 * (7 * (n_s + 1) + symbol + 1) * (2 * cell.cell_id + 1) + 2 * cell.cell_id
-    bits = gold(c_init + (cell.cyclic_prefix == "normal"), 4 * _MAX_RB)
-    return map_bits(bits[..., 2 * (_MAX_RB - cell.n_rb) : 2 * (_MAX_RB + cell.n_rb)], 2)
+    bits = gold(c_init + (cell.cyclic_prefix == "normal"), 4 * MAX_RB)
+    return map_bits(bits[..., 2 * (MAX_RB - cell.n_rb) : 2 * (MAX_RB + cell.n_rb)], 2)
 
 
 def crs_tones(cell: Cell) -> Ints:

@@ -10,8 +10,9 @@ from inchannel.arrays import Ints
 from inchannel.phy.baseband import OfdmBaseband
 from inchannel.phy.eutra.cell import Cell, Element
 from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, BandwidthMhz, nominal_fft_size, resource_blocks
-from inchannel.phy.eutra.grid import Grid
-from inchannel.phy.eutra.windows import place_windows
+from inchannel.phy.eutra.grid import Grid, Tti
+from inchannel.phy.eutra.windows import Method, place_windows
+from inchannel.phy.qam import Modulation
 from inchannel.testmodels.signal import Channel, EvmFloor, Signal
 
 Duplex = Annotated[Literal["fdd", "tdd"], BeforeValidator(lambda text: str(text).lower())]
@@ -35,6 +36,20 @@ class DownlinkSignal(Signal):
     @abstractmethod
     def period_subframes(self) -> int:
         """After how many subframes the signal repeats."""
+
+    @property
+    @abstractmethod
+    def tested_modulation(self) -> Modulation:
+        """The modulation whose EVM is the result."""
+
+    @property
+    def basic_unit(self) -> Tti:
+        """How long one EVM value lasts."""
+        return "subframe"
+
+    def method(self, asked: Method) -> Method:
+        """Return the method that measures the signal. Only TS 36.104 defines EVM over a short TTI."""
+        return asked if self.basic_unit == "subframe" else "36.104"
 
     @abstractmethod
     def grid(self, subframes: Ints | None = None) -> Grid:

@@ -56,6 +56,19 @@ class BaseStationLimits:
         """Withdraw the verdict of a TS 36.104 limit that has no known counterpart in TS 36.108."""
         return self._none_for_satellite(reading) if self.satellite else reading
 
+    def refusal(self, bandwidth_mhz: float, evm: Measurement) -> str | None:
+        """Say why a satellite access node cannot be tested on an E-UTRA carrier, if it cannot."""
+        table = load_table(__package__, "limits.yaml")["satellite_bandwidths"]
+        if self.satellite and bandwidth_mhz not in table["values"]:
+            return (
+                f"The carrier is {bandwidth_mhz:g} MHz wide, and a satellite access node has only 1.4 MHz "
+                f"({table['clause']}). Leave out the equipment option to apply a base station's limits."
+            )
+        if self.satellite and evm.limit is None:
+            # The other readings alone must not make a pass.
+            return f"No satellite access node limit is at hand for: {evm.label}. Send QPSK or 16QAM."
+        return None
+
     def evm(self, reading: Measurement, modulation: str) -> Measurement:
         """Judge an EVM."""
         table, test, source = self._lookup("evm_percent")

@@ -46,3 +46,8 @@ dynamic_range_db:
   standing: specification
   values: [7.7, 11.7, 13.9, 16.9, 18.7, 20]
   test: {clause: TS 36.141 clause 6.3.2.5, standing: unconfirmed, add: -0.4}
+satellite_bandwidths:
+  # The only bandwidth for which the annex gives an EVM window.
+  clause: TS 36.108 table E.5.1-1 in clause B.5.1
+  standing: specification
+  values: [1.4]

@@ -21,21 +21,33 @@ class Drift:
     def __add__(self, other: "Drift") -> "Drift":
         return Drift(self.frequency_hz + other.frequency_hz, self.clock + other.clock, self.delay_s + other.delay_s)
 
-    def undo(self, times_s: Real, tones: Ints) -> Complex:
+    def undo(self, times_s: Real, tones: Ints, spacing_hz: float = SPACING_HZ) -> Complex:
         """Return the factors `[symbol, tone]` that remove it, but for what it does within each symbol."""
-        per_tone = (self.delay_s - self.clock * times_s) * SPACING_HZ
-        every = phasor(per_tone, int(tones[-1] - tones[0]) + 1, per_tone * tones[0] - self.frequency_hz * times_s)
-        return every.take(tones - tones[0], axis=1)
+        return turn_tones((self.delay_s - self.clock * times_s) * spacing_hz, tones, -self.frequency_hz * times_s)
 
 
-def fit_clock(ratios: Complex, present: Mask, tones: Ints, times_s: Real) -> float:
+def turn_tones(cycles_per_tone: Real, tones: Ints, common_cycles: Real | float = 0.0) -> Complex:
+    """Return exp(2j pi (common + slope tone)) as `[symbol, tone]`, for a slope and a common turn per symbol."""
+    every = phasor(cycles_per_tone, int(tones[-1] - tones[0]) + 1, cycles_per_tone * tones[0] + common_cycles)
+    return every.take(tones - tones[0], axis=1)
+
+
+def fit_clock(
+    ratios: Complex,
+    present: Mask,
+    tones: Ints,
+    times_s: Real,
+    spacing_hz: float = SPACING_HZ,
+    response: Complex | None = None,
+) -> float:
     """Return the least-squares clock error, once it is small, from how the phase slope across tones grows with time.
 
     `ratios` are measured over ideal reference signals, `[symbol, tone]`. They lie on the same tones throughout, so
     the channel can be taken out tone by tone; with data that hops, it would pass for a slope. Each symbol's common
-    phase is taken out too.
+    phase is taken out too. Where each tone is seen too seldom for that, give a smoothed `response`.
     """
-    response = ratios.sum(axis=0, dtype=complex) / np.maximum(present.sum(axis=0), 1)
+    if response is None:
+        response = ratios.sum(axis=0, dtype=complex) / np.maximum(present.sum(axis=0), 1)
     levers = np.vander(tones, 3, increasing=True)
     common, tilted = (ratios @ (levers[:, :2] * response.conj()[:, None])).T
     total, first, second = (present @ (levers * power(response)[:, None])).T
@@ -44,4 +56,4 @@ def fit_clock(ratios: Complex, present: Mask, tones: Ints, times_s: Real) -> flo
     turn = (tilted * common.conj()).imag / total
     weight = power(common) / total**2 * (second - first**2 / total)
     centred_s = times_s - weight @ times_s / max(weight.sum(), 1e-30)
-    return float(turn @ centred_s / max(weight @ centred_s**2, 1e-30) / (2 * np.pi * SPACING_HZ))
+    return float(turn @ centred_s / max(weight @ centred_s**2, 1e-30) / (2 * np.pi * spacing_hz))

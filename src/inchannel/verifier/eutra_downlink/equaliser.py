@@ -3,6 +3,7 @@
 import numpy as np
 
 from inchannel.arrays import Complex, Ints, Mask, Real
+from inchannel.phy.eutra.grid import Grid
 
 SMOOTHING = 19
 
@@ -39,3 +40,20 @@ def estimate_response(ratios: Complex, present: Mask, pilots: Ints, tones: Ints,
     if kind == "none":
         return np.full(len(tones), ratios[present].mean(), np.complex64)
     return spread_response(*average_in_time(ratios, present), pilots, tones, SMOOTHING if kind == "annex" else 1)
+
+
+def reference_ratios(measured: Complex, ideal: Grid) -> tuple[Complex, Mask]:
+    """Return measured over ideal reference signals of the counted subframes, `[symbol, tone]`, and where they are."""
+    rows = (np.flatnonzero(ideal.counted)[:, None] * ideal.cell.symbols + ideal.cell.pilot_symbols).ravel()
+    measured, values, elements = (
+        each.reshape(-1, each.shape[2])[rows].take(ideal.pilot_columns, axis=1)
+        for each in (measured, ideal.values, ideal.elements)
+    )
+    present = elements == np.uint8(ideal.cell.pilot)
+    return measured * values.conj() * present, present
+
+
+def response_of(measured: Complex, ideal: Grid, kind: str = "annex") -> Complex:
+    """Return the response that the reference signals of a measured grid show."""
+    tones = ideal.cell.tones
+    return estimate_response(*reference_ratios(measured, ideal), tones[ideal.pilot_columns], tones, kind)

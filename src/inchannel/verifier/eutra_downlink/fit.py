@@ -7,15 +7,15 @@ import numpy as np
 from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import cis, strongest_delay, strongest_frequency
 from inchannel.dsp.levels import power
-from inchannel.phy.eutra.cell import Element
-from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size, symbol_times_ts
+from inchannel.phy.eutra.cell import Cell, Element
+from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
 from inchannel.phy.eutra.grid import Grid
-from inchannel.phy.eutra.signals import crs_symbols, crs_tones
-from inchannel.phy.eutra.windows import Windows, place_windows
+from inchannel.phy.eutra.windows import Method, Windows, place_windows
 from inchannel.phy.ofdm import add_symbols, demodulate
 from inchannel.settings import Settings
 from inchannel.verifier.eutra_downlink.drift import Drift, fit_clock
-from inchannel.verifier.eutra_downlink.equaliser import estimate_response
+from inchannel.verifier.eutra_downlink.equaliser import estimate_response, reference_ratios
+from inchannel.verifier.eutra_downlink.payload import Doubt, read_payload
 from inchannel.verifier.eutra_downlink.reference import settle_reference
 from inchannel.verifier.eutra_downlink.span import Span
 from inchannel.waveform import Waveform
@@ -30,6 +30,7 @@ class Fit:
     span: Span
     samples: Complex
     fft_size: int
+    """At 15 kHz, whatever the spacing."""
     windows: Windows
     ideal: Grid
     left: Drift
@@ -45,6 +46,19 @@ class Fit:
     """The constant in the samples."""
     frequency_hz: float
     """The frequency error over the whole span."""
+    steadied: Complex
+    """What the FFT windows are cut from: `samples`, unless each observation period was corrected on its own."""
+    bodies: Ints
+    """Where in them each symbol's body starts."""
+    doubt: Doubt | None
+    """None if the payload is known."""
+    tracked_hz: Real | None = None
+    """The frequency error that was removed from each row, if each had its own."""
+
+    @property
+    def body(self) -> int:
+        """The samples in an FFT window."""
+        return _body(self.ideal.cell, self.fft_size)
 
     @property
     def rate_hz(self) -> float:
@@ -58,15 +72,17 @@ class Fit:
 
     def demodulate(self, early: int) -> Complex:
         """Return the elements, shaped like `centre`, from windows that open `early` samples before each body."""
-        rows = demodulate(self.samples, _bodies(self.ideal, self.fft_size), early, self.fft_size, self.ideal.cell.tones)
+        rows = demodulate(self.steadied, self.bodies, early, self.body, self.ideal.cell.tones)
         rows *= self.turn
         return rows.reshape(self.centre.shape)
 
     def subframe_frequencies_hz(self) -> Real:
         """Return the frequency error of each downlink subframe, and NaN for the others."""
+        if self.tracked_hz is not None:
+            return self.tracked_hz
         shape = self.centre.shape[:2]
         errors = map(self._subframe_frequency_hz, self.correlations.reshape(shape), self.times_s.reshape(shape))
-        return np.where(counted_subframes(self.ideal), list(errors), np.nan)
+        return np.where(self.ideal.counted, list(errors), np.nan)
 
     def _subframe_frequency_hz(self, sums: Complex, times_s: Real) -> float:
         step_s = np.diff(times_s, prepend=times_s[0])
@@ -82,43 +98,49 @@ class Fit:
         return self.span.frequency_hz + strongest_frequency(sums, times_s, self.left.frequency_hz)
 
 
-def counted_subframes(ideal: Grid) -> Mask:
-    """Mark the subframes that are measured: in TDD, the special subframe is left out (F.4.2.1)."""
-    return ideal.cell.downlink_symbols(ideal.subframes) == ideal.cell.symbols
-
-
-def reference_ratios(measured: Complex, ideal: Grid) -> tuple[Complex, Mask]:
-    """Return measured over ideal CRS in the counted subframes, `[symbol, CRS tone]`, and where there is one."""
-    cell = ideal.cell
-    measured, values, elements = (
-        each[:, crs_symbols(cell), cell.cell_id % 3 :: 3][counted_subframes(ideal)].reshape(-1, 4 * cell.n_rb)
-        for each in (measured, ideal.values, ideal.elements)
-    )
-    present = elements == Element.CRS
-    return measured * values.conj() * present, present
+def _body(cell: Cell, fft_size: int) -> int:
+    return fft_size * cell.body_ts // BODY_TS
 
 
 def _bodies(ideal: Grid, fft_size: int) -> Ints:
-    return symbol_times_ts(ideal.cell.cyclic_prefix, len(ideal.subframes))[0] * fft_size // BODY_TS
+    return ideal.cell.symbol_times_ts(len(ideal.subframes))[0] * fft_size // BODY_TS
 
 
-def fit_span(capture: Waveform, span: Span, ideal: Grid, bandwidth_mhz: float, settings: Settings, noise: float) -> Fit:
+def _timed_columns(cell: Cell, method: Method) -> slice:
+    """TS 36.104 leaves out the outermost blocks, where a transmit filter bends the delay (clause E.5)."""
+    return slice(cell.per_rb, -cell.per_rb) if method == "36.104" else slice(None)
+
+
+def timing_channels(measured: Complex, ideal: Grid, method: Method) -> tuple[Complex, Real]:
+    """Return the correlation with i2, the reference signals and the PSS, as `[subframe, subcarrier]`, and its power."""
+    known = np.zeros_like(ideal.values)
+    inner = (..., _timed_columns(ideal.cell, method))
+    np.copyto(known[inner], ideal.values[inner], where=np.isin(ideal.elements[inner], (ideal.cell.pilot, Element.PSS)))
+    return (measured * known.conj()).sum(axis=1), power(known).sum(axis=1)
+
+
+def fit_span(
+    capture: Waveform, span: Span, ideal: Grid, bandwidth_mhz: float, settings: Settings, noise: float, known: bool
+) -> Fit:
     """Correct the samples and estimate again, until what is left adds under 1 % of the error, in amplitude."""
     nominal = nominal_fft_size(bandwidth_mhz)
     fft_size = analysis_fft_size(capture.sample_rate_hz, nominal)
-    windows = place_windows(bandwidth_mhz, ideal.cell.cyclic_prefix, fft_size)
+    windows = place_windows(bandwidth_mhz, ideal.cell, fft_size, settings.method)
     half_s = len(span.subframes) * 0.5e-3
+
+    def allowed_slip_s() -> float:
+        # A slip of one sample costs at most 1.6 % of EVM, or more as drift within a longer symbol; and the windows
+        # must not move by much, whatever the noise.
+        return float(np.clip(noise / 2, 2e-5, 0.02) * np.sqrt(BODY_TS / ideal.cell.body_ts)) / (nominal * SPACING_HZ)
+
     for _ in range(_MOST_PASSES):
-        # A slip of one sample costs at most 1.6 % of EVM; and the windows must not move by much, whatever the noise.
-        slip_s = float(np.clip(noise / 2, 2e-5, 0.02)) / (nominal * SPACING_HZ)
-        span = _simplified(span, capture, settings, slip_s / 3)
-        fit, noise = _one_pass(capture, span, ideal, fft_size, windows, settings)
-        left = fit.left
-        slip_s = float(np.clip(noise / 2, 2e-5, 0.02)) / (nominal * SPACING_HZ)
+        span = _simplified(span, capture, settings, allowed_slip_s() / 3)
+        fit, noise = _one_pass(capture, span, ideal, fft_size, windows, settings, known)
+        left, slip_s = fit.left, allowed_slip_s()
         # A loop's clock is set by its length.
         clock = 0.0 if span.looped and settings.clock == "separate" else left.clock
         late_s = left.delay_s - left.clock * float(fit.times_s.mean())
-        leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / SPACING_HZ
+        leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / ideal.cell.spacing_hz
         if abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * min(noise, 0.01) + 1e-6:
             break
         start_s = span.start_s + late_s + clock * half_s
@@ -147,33 +169,43 @@ def _set_clock(frequency_hz: float, capture: Waveform, settings: Settings) -> fl
 
 
 def _one_pass(
-    capture: Waveform, span: Span, ideal: Grid, fft_size: int, windows: Windows, settings: Settings
+    capture: Waveform, span: Span, ideal: Grid, fft_size: int, windows: Windows, settings: Settings, known: bool
 ) -> tuple[Fit, float]:
     """Return the fit, and the relative noise on the reference signals."""
-    cell, rate_hz = ideal.cell, fft_size * SPACING_HZ
+    cell, rate_hz, body = ideal.cell, fft_size * SPACING_HZ, _body(ideal.cell, fft_size)
+    tones, spacing_hz = cell.tones, cell.spacing_hz
+    pilots = tones[ideal.pilot_columns]
     samples = span.cut(capture, rate_hz)
     bodies = _bodies(ideal, fft_size)
-    times_s = span.recorded_s((bodies - windows.centre + fft_size / 2) / rate_hz, capture)
-    rows = demodulate(samples, bodies, windows.centre, fft_size, cell.tones)
+    times_s = span.recorded_s((bodies - windows.centre + body / 2) / rate_hz, capture)
+    rows = demodulate(samples, bodies, windows.centre, body, tones)
     centre = rows.reshape(ideal.values.shape)
+    pilot_times_s = times_s.reshape(centre.shape[:2])[ideal.counted][:, cell.pilot_symbols].ravel()
     ratios, present = reference_ratios(centre, ideal)
-    response = estimate_response(ratios, present, crs_tones(cell), cell.tones)
-    ideal = settle_reference(centre, response, ideal, settings.reference == "decided")
-
-    weights = power(ideal.values.reshape(rows.shape))
+    response = estimate_response(ratios, present, pilots, tones)
+    # In long symbols, each subcarrier has too few reference signals to tell its channel alone.
+    smoothed = response[ideal.pilot_columns] if body > fft_size else None
+    if known:
+        ideal, doubt = settle_reference(centre, response, ideal, settings.reference == "decided"), None
+    else:
+        rough = Drift(clock=fit_clock(ratios, present, pilots, pilot_times_s, spacing_hz, smoothed))
+        steady = rows * rough.undo(times_s - pilot_times_s.mean(), tones, spacing_hz)
+        ideal, doubt = read_payload(steady.reshape(centre.shape), ideal)
 
     correlations, offset = _correlate(samples, ideal, fft_size, windows.centre)
     frequency_hz = strongest_frequency(correlations, times_s)
-    crs_times_s = times_s.reshape(centre.shape[:2])[counted_subframes(ideal)][:, crs_symbols(cell)].ravel()
-    ratios *= cis(-frequency_hz * crs_times_s)[:, None]
+    ratios *= cis(-frequency_hz * pilot_times_s)[:, None]
     clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
-    left_clock = fit_clock(ratios, present, crs_tones(cell), crs_times_s) if clock is None else clock - span.clock
-    ratios *= Drift(clock=left_clock).undo(crs_times_s, crs_tones(cell))
-    channel = ratios.sum(axis=0) / present.sum(axis=0)
-    # The correlation with the reference signals alone places the windows (F.3.2).
-    delay_s = strongest_delay(channel, crs_tones(cell)) / SPACING_HZ
+    if clock is None:
+        left_clock = fit_clock(ratios, present, pilots, pilot_times_s, spacing_hz, smoothed)
+    else:
+        left_clock = clock - span.clock
+    ratios *= Drift(clock=left_clock).undo(pilot_times_s, pilots, spacing_hz)
+    channel = ratios.sum(axis=0)
+    delay_s = _window_delay_s(channel, rows, ideal, Drift(frequency_hz, left_clock), times_s, settings.method)
     # A delay turns a symbol whose power lies off centre, as in E-TM2, and would pass for frequency.
-    centroid_hz = SPACING_HZ * (weights @ cell.tones.astype(np.float32)) / np.maximum(weights.sum(axis=1), 1e-30)
+    weights = power(ideal.values.reshape(rows.shape))
+    centroid_hz = spacing_hz * (weights @ tones.astype(np.float32)) / np.maximum(weights.sum(axis=1), 1e-30)
     correlations = correlations * np.exp(2j * np.pi * centroid_hz * (delay_s - left_clock * times_s))
     frequency_hz = strongest_frequency(correlations, times_s, frequency_hz)
     undone_hz = frequency_hz
@@ -181,13 +213,54 @@ def _one_pass(
         common = (rows * ideal.values.reshape(rows.shape).conj()) @ response.conj()
         undone_hz = _frequency_of_loop(frequency_hz, common, times_s, span, capture)
     left = Drift(undone_hz, left_clock, delay_s)
-    turn = left.undo(times_s, cell.tones)
+    turn = left.undo(times_s, tones, spacing_hz)
     rows *= turn
-    total_hz = span.frequency_hz + frequency_hz
-    fit = Fit(span, samples, fft_size, windows, ideal, left, turn, centre, times_s, correlations, offset, total_hz)
-    # Without each symbol's common error, since phase noise does not blur the estimates of timing.
-    common = (ratios @ channel.conj()) / (present @ power(channel))
-    return fit, float(np.sqrt(power(ratios - common[:, None] * channel * present).sum() / power(ratios).sum()))
+    fit = Fit(
+        span,
+        samples,
+        fft_size,
+        windows,
+        ideal,
+        left,
+        turn,
+        centre,
+        times_s,
+        correlations,
+        offset,
+        span.frequency_hz + frequency_hz,
+        samples,
+        bodies,
+        doubt,
+    )
+    return fit, _pilot_noise(ratios, present, channel / present.sum(axis=0))
+
+
+def _pilot_noise(ratios: Complex, present: Mask, channel: Complex) -> float:
+    """Return the relative error without each symbol's common part, since phase noise does not blur the timing."""
+    if present.sum(axis=0).min() < 2:
+        channel = np.convolve(np.pad(channel, 4, "edge"), np.full(9, 1 / 9), "valid")
+    common = (ratios @ channel.conj()) / np.maximum(present @ power(channel), 1e-30)
+    return float(np.sqrt(power(ratios - common[:, None] * channel * present).sum() / (power(ratios).sum() + 1e-30)))
+
+
+def _window_delay_s(channel: Complex, rows: Complex, ideal: Grid, drift: Drift, times_s: Real, method: Method) -> float:
+    """Return the peak of the correlation with the reference signals and the PSS, which places the windows (F.3.2).
+
+    `channel` is the reference signals' part. They are evenly spaced, so they alone choose among the peaks.
+    """
+    cell, tones = ideal.cell, ideal.cell.tones
+    total = np.zeros(len(tones), complex)
+    total[ideal.pilot_columns] = channel
+    timed = np.arange(len(tones))[_timed_columns(cell, method)]
+    comb = np.intersect1d(timed, ideal.pilot_columns, assume_unique=True)
+    delay = strongest_delay(total[comb], tones[comb])
+    sync = cell.centre(62)
+    with_pss = np.flatnonzero(ideal.elements[..., sync.start] == Element.PSS)
+    sent = ideal.values.reshape(rows.shape)[with_pss, sync]
+    if len(with_pss):
+        total[sync] += (rows[with_pss, sync] * sent.conj() * drift.undo(times_s[with_pss], tones[sync])).sum(axis=0)
+    used = timed[total[timed] != 0]
+    return -strongest_frequency(total[used], tones[used], -delay) / cell.spacing_hz if len(used) > 1 else 0.0
 
 
 def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: Span, capture: Waveform) -> float:
@@ -200,6 +273,8 @@ def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: S
     order = np.argsort(times_s)
     steady = (common * np.exp(-2j * np.pi * whole_hz * times_s))[order]
     steady = steady[np.abs(steady) > 1e-3 * np.abs(steady).max()]
+    if len(steady) < 8:
+        return fitted_hz
     # Two symbols apart, since the one between may hold the seam. The steps at both ends cross it.
     steps = np.angle(steady * np.roll(steady, 2).conj())
     across, others = np.r_[steps[:3], steps[-1]], steps[3:-1]
@@ -214,12 +289,12 @@ def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tupl
     reference = np.zeros(len(samples), np.complex64)
     add_symbols(reference, ideal.block(), fft_size * SPACING_HZ)
     np.conjugate(reference, out=reference)
-    bodies = _bodies(ideal, fft_size)
-    starts = np.r_[0, bodies[:-1] + fft_size]
+    bodies, body = _bodies(ideal, fft_size), _body(ideal.cell, fft_size)
+    starts = np.r_[0, bodies[:-1] + body]
     sent = ideal.values.any(axis=2).ravel()
     # No subcarrier adds to the sum over an FFT window.
-    window_sums = np.add.reduceat(samples, (bodies[:, None] - early + np.array([0, fft_size])).ravel())[::2]
-    offset = complex(window_sums[sent].mean(dtype=complex)) / fft_size
+    window_sums = np.add.reduceat(samples, (bodies[:, None] - early + np.array([0, body])).ravel())[::2]
+    offset = complex(window_sums[sent].mean(dtype=complex)) / body
     constant_part = offset * np.add.reduceat(reference, starts)
     reference *= samples
     return np.add.reduceat(reference, starts) - constant_part, offset

@@ -1,11 +1,12 @@
 """Locking on the reference signals: bandwidth, frequency, clock and timing, whatever else the cell sends."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from inchannel.arrays import Complex, Ints, Real
+from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import shift_frequency, strongest_delay, strongest_frequency
 from inchannel.dsp.levels import power
 from inchannel.dsp.resample import resample, take
@@ -17,19 +18,21 @@ from inchannel.phy.eutra.frame import (
     analysis_fft_size,
     bandwidths_mhz,
     resource_blocks,
-    symbol_times_ts,
 )
-from inchannel.phy.eutra.signals import crs_rows, crs_symbols, crs_tones
+from inchannel.phy.eutra.signals import crs_offsets, crs_rows, crs_tones, crs_values
 from inchannel.phy.ofdm import TS_PER_SECOND, demodulate
 from inchannel.verifier.common.readings import holds
 from inchannel.verifier.eutra_downlink.drift import Drift, fit_clock
-from inchannel.verifier.eutra_downlink.search import Sighting, search_cell
+from inchannel.verifier.eutra_downlink.equaliser import spread_response
+from inchannel.verifier.eutra_downlink.search import Sighting, sightings
 from inchannel.waveform import Waveform
 
 _SLOT_S = 0.5e-3
 _MOST_SUBFRAMES = 21
-# Noise gives a coherence near 0.12 on the narrowest ring of one subframe.
+# Or 3.5 times what noise gives, if there are few subframes.
 _LEAST_COHERENCE = 0.35
+# Of the best subframe's reference signals, for another to count as having them.
+_LEAST_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +43,22 @@ class Stream:
     fft_size: int
     sighting: Sighting
 
-    def rows(self, cell: Cell, subframes: Ints, symbols: Ints, tones: Ints) -> tuple[Complex, Real]:
-        """Demodulate some symbols of some subframes. Return `[row, tone]`, and each row's time from the frame start."""
-        bodies, prefixes = symbol_times_ts(cell.cyclic_prefix, 1)
-        per_ts = self.fft_size / BODY_TS
+    def rows(
+        self, cell: Cell, subframes: Ints, symbols: Ints, tones: Ints, frequency_hz: float = 0.0
+    ) -> tuple[Complex, Real]:
+        """Demodulate some symbols of some subframes. Return `[row, tone]`, and each row's time from the frame start.
+
+        `frequency_hz` is undone within each symbol only, as the phase from one to the next is a `Drift`'s to undo.
+        """
+        bodies, prefixes = cell.symbol_times_ts(1)
+        per_ts, size = self.fft_size / BODY_TS, self.fft_size * cell.body_ts // BODY_TS
         times_ts = (subframes[:, None] * TS_PER_SECOND // 1000 + bodies[symbols]).ravel()
         starts = self.frame_start + np.rint(times_ts * per_ts).astype(int)
         early = int(prefixes.min() / 2 * per_ts)
         first = int(starts.min()) - early
-        stretch = take(self.samples, first, int(starts.max()) - early - first + self.fft_size, periodic=False)
-        middles_s = (times_ts - early / per_ts + BODY_TS / 2) / TS_PER_SECOND
-        return demodulate(stretch, starts - first, early, self.fft_size, tones), middles_s
+        stretch = take(self.samples, first, int(starts.max()) - early - first + size, periodic=False)
+        middles_s = (times_ts - early / per_ts + cell.body_ts / 2) / TS_PER_SECOND
+        return demodulate(stretch, starts - first, early, size, tones, frequency_hz / cell.spacing_hz), middles_s
 
     @property
     def frame_start(self) -> int:
@@ -66,15 +74,19 @@ class Lock:
     cell: Cell
     """In TDD, its configuration is not yet known."""
     bandwidth_mhz: float
+    whole: Ints
+    """All the whole subframes of the capture."""
+    without_crs: Ints
+    """Those that were tried and have no CRS beyond their start: uplink, special or MBSFN subframes."""
     subframes: Ints
-    """The whole subframes that were used."""
+    """Those that were used."""
     drift: Drift
     """What is left in the stream."""
     response: Complex
     """The channel at the CRS tones."""
     noise: float
     """The RMS error of a reference signal, relative to its level."""
-    elements: int
+    pilots: int
     """How many reference signals the estimates rest on."""
 
     @property
@@ -86,6 +98,30 @@ class Lock:
     def frame_start_s(self) -> float:
         """When subframe 0 starts in the capture."""
         return self.stream.frame_start / (self.stream.fft_size * SPACING_HZ) + self.drift.delay_s
+
+    def elements(self, cell: Cell, subframes: Ints, columns: slice) -> Complex:
+        """Return some subframes as `[subframe, symbol, subcarrier]`, turned back by the drift and the channel."""
+        tones = cell.tones[columns]
+        within_hz = self.drift.frequency_hz if cell.spacing_hz < SPACING_HZ else 0.0
+        rows, times_s = self.stream.rows(cell, subframes, np.arange(cell.symbols), tones, within_hz)
+        at = tones * (cell.spacing_hz / SPACING_HZ)
+        rows *= self.drift.undo(times_s, tones, cell.spacing_hz)
+        rows *= spread_response(np.abs(self.response), np.angle(self.response), crs_tones(self.cell), at).conj()
+        return rows.reshape(len(subframes), cell.symbols, -1)
+
+    def has_second_port(self) -> bool:
+        """Tell whether the reference signals of port 1 are there: port 0's sequence, three subcarriers along."""
+        cell = self.cell
+        elements = self.elements(cell, self.subframes, slice(None))[:, cell.pilot_symbols]
+        own, other = (
+            np.stack([elements[:, row, (offset + by) % 6 :: 6] for row, offset in enumerate(crs_offsets(cell))], axis=1)
+            for by in (0, 3)
+        )
+        ratios = other * crs_values(cell, self.subframes).conj()
+        turns = ratios[:, 2:] * ratios[:, :2].conj()
+        steady = abs(turns.sum()) > max(0.25, 4 / np.sqrt(turns.size)) * np.abs(turns).sum()
+        # Port 0 leaks its own sequence into those places.
+        return bool(steady and power(other).sum() > 0.003 * power(own).sum())
 
     def fields(self) -> dict[str, Any]:
         """Return what was found, as the fields of a signal."""
@@ -107,31 +143,55 @@ def lock_on(capture: Waveform, cell_id: int | None) -> Lock:
         raise NoLockError(f"{holds(capture)}, too low a rate for any E-UTRA carrier. Check --sample-rate.")
     size = analysis_fft_size(capture.sample_rate_hz, 128)
     samples = resample(capture.samples, capture.sample_rate_hz, size * SPACING_HZ, periodic=False)
-    sighting = search_cell(samples, size // 128, cell_id)
-    if sighting is None and cell_id is not None:
-        sighting = search_cell(samples, size // 128)
     advice = "the test needs 10 ms. Capture at least 11 ms, or check --sample-rate."
-    if sighting is None:
-        remedy = f"; {advice}" if capture.duration_s < 0.01 else ". Check --sample-rate, --format and the tuning."
-        raise NoLockError(f"{holds(capture)}, with no E-UTRA synchronisation signal in it{remedy}")
-    stream = Stream(shift_frequency(samples, -sighting.frequency_hz / (size * SPACING_HZ)), size, sighting)
-    subframes = whole_subframes(sighting.frame_start_s, capture.duration_s, slack_s=2e-6)[:_MOST_SUBFRAMES]
-    if not len(subframes):
-        raise NoLockError(f"{holds(capture)}, less than one whole subframe of cell {sighting.cell_id}; {advice}")
+    remedy = f"; {advice}" if capture.duration_s < 0.01 else ". Check --sample-rate, --format and the tuning."
+    problem = f"with no E-UTRA synchronisation signal in it{remedy}"
+    for wanted in dict.fromkeys([cell_id, None]):
+        # The first may lie in a subframe that the capture cuts, and an MBMS-dedicated cell has no CRS in any other.
+        for sighting in islice(sightings(samples, size // 128, wanted), 2):
+            whole = whole_subframes(sighting.frame_start_s, capture.duration_s, slack_s=2e-6)
+            if not len(whole):
+                problem = f"less than one whole subframe of cell {sighting.cell_id}; {advice}"
+                continue
+            stream = Stream(shift_frequency(samples, -sighting.frequency_hz / (size * SPACING_HZ)), size, sighting)
+            if lock := _lock_on_sighting(stream, whole, usable):
+                return lock
+            problem = (
+                f"with the synchronisation signals of cell {sighting.cell_id} but no steady reference signals. "
+                "Check --sample-rate."
+            )
+    raise NoLockError(f"{holds(capture)}, {problem}")
+
+
+def _lock_on_sighting(stream: Stream, whole: Ints, usable: list[float]) -> Lock | None:
+    sighting, tried = stream.sighting, whole[whole >= -10][:_MOST_SUBFRAMES]
     widest = Cell(resource_blocks(usable[-1]), sighting.cell_id, sighting.cyclic_prefix, 0 if sighting.tdd else None)
-    measured, times_s = stream.rows(widest, subframes, crs_symbols(widest), crs_tones(widest))
-    ideal = crs_rows(widest, subframes).reshape(len(measured), -1)
-    ratios = measured * ideal.conj()
+    ratios, times_s = stream.rows(widest, tried, widest.pilot_symbols, crs_tones(widest))
+    ideal = crs_rows(widest, tried)
+    ratios = ratios.reshape(ideal.shape) * ideal.conj()
+    carrying = _carry_crs(ratios[..., 2 * widest.n_rb - 12 : 2 * widest.n_rb + 12])
+    ratios[~carrying] = 0
+    ratios = ratios.reshape(len(times_s), -1)
     bandwidth_mhz = _find_bandwidth(ratios, usable)
     if bandwidth_mhz is None:
-        raise NoLockError(
-            f"{holds(capture)}, with the synchronisation signals of cell {sighting.cell_id} but no steady reference "
-            "signals. Check --sample-rate."
-        )
+        return None
     cell = replace(widest, n_rb=resource_blocks(bandwidth_mhz))
     inner = slice(2 * (widest.n_rb - cell.n_rb), 2 * (widest.n_rb + cell.n_rb))
-    fitted = _fit_reference_signals(ratios[:, inner], power(ideal[:, inner]), crs_tones(cell), times_s)
-    return Lock(stream, cell, bandwidth_mhz, subframes, *fitted)
+    weights = (ideal[..., inner] != 0).reshape(len(times_s), -1).astype(np.float32)
+    fitted = _fit_reference_signals(ratios[:, inner], weights, crs_tones(cell), times_s)
+    return Lock(stream, cell, bandwidth_mhz, whole, tried[~carrying], tried[carrying], *fitted)
+
+
+def _carry_crs(ratios: Complex) -> Mask:
+    """Mark the subframes `[subframe, symbol, tone]` whose ratios hold steady across tones and from slot to slot.
+
+    An MBSFN subframe has a CRS in its first symbol too, so that one does not count alone.
+    """
+    across = (ratios[:, 1:, 2:] * ratios[:, 1:, :-2].conj()).sum(axis=(1, 2))
+    along = (ratios[:, 2:] * ratios[:, :2].conj()).sum(axis=(1, 2))
+    energy = power(ratios).sum(axis=(1, 2))
+    steadiness = (np.abs(across) + np.abs(along)) / (energy + 0.01 * energy.max() + 1e-30)
+    return steadiness >= _LEAST_SHARE * steadiness.max()
 
 
 def whole_subframes(frame_start_s: float, duration_s: float, slack_s: float, clock: float = 0.0) -> Ints:
@@ -145,11 +205,13 @@ def _find_bandwidth(ratios: Complex, usable: list[float]) -> float | None:
     """Widen ring by ring while the reference signals repeat from slot to slot; the sequence is centred on DC."""
     turns = (ratios[2:] * ratios[:-2].conj()).sum(axis=0)
     sizes = (np.abs(ratios[2:]) * np.abs(ratios[:-2])).sum(axis=0)
+    pairs = np.count_nonzero(ratios[2:, len(turns) // 2] * ratios[:-2, len(turns) // 2])
     middle, inner, found = len(turns) // 2, 0, None
     for bandwidth_mhz in usable:
         outer = 2 * resource_blocks(bandwidth_mhz)
         sides = (slice(middle - outer, middle - inner), slice(middle + inner, middle + outer))
-        if sum(abs(turns[side].sum()) for side in sides) <= _LEAST_COHERENCE * sum(sizes[side].sum() for side in sides):
+        least = max(_LEAST_COHERENCE, 3.5 / np.sqrt(2 * (outer - inner) * pairs + 1e-9))
+        if sum(abs(turns[side].sum()) for side in sides) <= least * sum(sizes[side].sum() for side in sides):
             break
         inner, found = outer, bandwidth_mhz
     return found

@@ -7,7 +7,6 @@ from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, Spectrum, power_spectrum
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import RB_HZ
-from inchannel.phy.eutra.signals import crs_symbols
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation, peak_to_rms
 from inchannel.results import Measurement
 from inchannel.settings import Settings
@@ -16,7 +15,7 @@ from inchannel.verifier.bs import BaseStationLimits
 from inchannel.verifier.common.readings import imbalance_readings, power_dbm, power_reading
 from inchannel.verifier.common.spectral import aclr, occupied_bandwidth
 from inchannel.verifier.eutra_downlink.evm import Equalised, Locations, averaged_evm, channel_figures
-from inchannel.verifier.eutra_downlink.fit import Fit, counted_subframes
+from inchannel.verifier.eutra_downlink.fit import Fit
 from inchannel.waveform import Waveform
 
 Readings = dict[str, Measurement]
@@ -31,11 +30,12 @@ def tested_windows(settings: Settings) -> list[str]:
 
 def evm_readings(equalised: Equalised, locations: Locations, tested: Modulation, limits: BaseStationLimits) -> Readings:
     """Return the EVM of the tested modulation, then of any other, then of each physical channel."""
-    settings, bits = limits.settings, equalised.fit.ideal.bits_per_symbol
+    settings, bits = limits.settings, locations.bits_per_symbol[locations.counted]
+    cell = equalised.fit.ideal.cell
     squares = {window: locations.squares(error) for window, error in equalised.error_power.items()}
     readings: Readings = {}
-    for order in dict.fromkeys([BITS_PER_SYMBOL[tested], *np.unique(bits[bits > 0]).tolist()]):
-        modulation, chosen = MODULATION_BY_BITS[order], locations.counted & (bits == order)
+    for order in dict.fromkeys([BITS_PER_SYMBOL[tested], *np.unique(bits).tolist()]):
+        modulation, chosen = MODULATION_BY_BITS[order], locations.of_order(order)
         stem, label = f"evm_{modulation.lower()}", f"EVM, {modulation}"
         if not chosen.any():
             reason = f"No resource block of the capture is filled with {modulation} for a whole subframe."
@@ -49,7 +49,7 @@ def evm_readings(equalised: Equalised, locations: Locations, tested: Modulation,
         )
         if modulation == tested:
             readings["evm_percent"] = limits.evm(worst, modulation)
-            readings[f"{stem}_percent"] = Measurement(f"PDSCH {label}", worst.value, "%")
+            readings[f"{stem}_percent"] = Measurement(f"{cell.data.name} {label}", worst.value, "%")
             stem = "evm"
         else:
             readings[f"{stem}_percent"] = limits.evm(worst, modulation)
@@ -59,10 +59,10 @@ def evm_readings(equalised: Equalised, locations: Locations, tested: Modulation,
             )
         readings[f"{stem}_locations"] = Measurement(f"Locations, {modulation}", int(chosen.sum()), "")
     for element, (evm, level) in channel_figures(equalised, tested_windows(settings)).items():
-        readings[f"{element.name.lower()}_evm_percent"] = Measurement(f"{element.name} EVM", 100 * evm, "%")
-        if element != Element.CRS:
+        readings[f"{element.name.lower()}_evm_percent"] = Measurement(f"{element.label} EVM", 100 * evm, "%")
+        if element != cell.pilot:
             readings[f"{element.name.lower()}_power_db"] = Measurement(
-                f"{element.name} power, to CRS", float(to_db(level)), "dB"
+                f"{element.label} power, to {cell.pilot.label}", float(to_db(level)), "dB"
             )
     return readings
 
@@ -70,7 +70,8 @@ def evm_readings(equalised: Equalised, locations: Locations, tested: Modulation,
 def frequency_readings(fit: Fit, limits: BaseStationLimits) -> Readings:
     """Return the frequency error over the span (F.3.1) and in its worst subframe, and the clock error."""
     each = fit.subframe_frequencies_hz()
-    worst = Measurement("Frequency error, worst subframe", each[np.nanargmax(np.abs(each))], "Hz")
+    period = "subframe" if fit.ideal.cell.row_subframes == 1 else "6 ms"
+    worst = Measurement(f"Frequency error, worst {period}", each[np.nanargmax(np.abs(each))], "Hz")
     readings = {
         "frequency_error_hz": limits.frequency(Measurement("Frequency error", fit.frequency_hz, "Hz")),
         "subframe_frequency_error_hz": limits.frequency(worst),
@@ -80,22 +81,25 @@ def frequency_readings(fit: Fit, limits: BaseStationLimits) -> Readings:
     return readings
 
 
-def subframe_powers(fit: Fit) -> tuple[Real, Real]:
-    """Return RSTP and OSTP of each counted subframe (F.3.3)."""
-    counted, symbols = counted_subframes(fit.ideal), crs_symbols(fit.ideal.cell)
-    is_crs = fit.ideal.elements[:, symbols][counted] == Element.CRS
-    rstp = (power(fit.centre[:, symbols][counted]) * is_crs).sum(axis=(1, 2), dtype=float) / is_crs.sum(axis=(1, 2))
-    return rstp, power(fit.centre[counted, _OSTP_SYMBOL]).sum(axis=1, dtype=float)
+def subframe_powers(fit: Fit) -> dict[str, Real]:
+    """Return RSTP of each counted subframe and, for unicast, OSTP (F.3.3)."""
+    cell, counted = fit.ideal.cell, fit.ideal.counted
+    is_pilot = fit.ideal.elements[:, cell.pilot_symbols][counted] == cell.pilot
+    total = (power(fit.centre[:, cell.pilot_symbols][counted]) * is_pilot).sum(axis=(1, 2), dtype=float)
+    powers = {"RSTP": total / is_pilot.sum(axis=(1, 2))}
+    if cell.data == Element.PDSCH:
+        powers["OSTP"] = power(fit.centre[counted, _OSTP_SYMBOL]).sum(axis=1, dtype=float)
+    return powers
 
 
 def power_readings(fit: Fit, spectrum: Spectrum, capture: Waveform, limits: BaseStationLimits) -> Readings:
     """Return the mean power, RSTP and OSTP, and their errors against whatever the user declared."""
-    rstp, ostp = (float(each.mean()) for each in subframe_powers(fit))
+    rstp, *ostp = (float(each.mean()) for each in subframe_powers(fit).values())
     total = float(spectrum.power.sum())
     return (
         power_reading("power", "Mean power", total, capture)
         | power_reading("rstp", "RS power (RSTP)", rstp, capture)
-        | power_reading("ostp", "Symbol power (OSTP)", ostp, capture)
+        | (power_reading("ostp", "Symbol power (OSTP)", ostp[0], capture) if ostp else {})
         | limits.declared_powers(power_dbm(total, capture), power_dbm(rstp, capture))
     )
 
@@ -105,16 +109,21 @@ def iq_readings(equalised: Equalised) -> Readings:
     ideal = equalised.fit.ideal
     rows = ideal.values.reshape(-1, ideal.values.shape[2])
     by_tone = power(rows).sum(axis=0, dtype=float)
-    mean_power = by_tone @ power(equalised.response) / ideal.cell.downlink_symbols(ideal.subframes).sum()
+    mean_power = by_tone @ power(equalised.response) / np.count_nonzero(rows.any(axis=1))
     leakage_dbc = float(to_db(abs(equalised.fit.offset) ** 2 / mean_power))
-    image = (equalised.error.reshape(rows.shape) * rows[:, ::-1]).sum() / by_tone.sum()
+    mirror, mirror_power = rows[:, ::-1], by_tone.sum()
+    if equalised.fit.doubt:
+        # What was left as it was measured has no error to show an image.
+        mirror = mirror * (ideal.elements.reshape(rows.shape) != Element.EMPTY)
+        mirror_power = power(mirror).sum(dtype=float)
+    image = (equalised.error.reshape(rows.shape) * mirror).sum() / mirror_power
     return {"carrier_leakage_dbc": Measurement("IQ offset", leakage_dbc, "dBc")} | imbalance_readings(complex(image))
 
 
 def on_spans(fit: Fit) -> list[tuple[int, int]]:
     """Return the runs of counted subframes as (start, stop) samples."""
-    edges = np.flatnonzero(np.diff(counted_subframes(fit.ideal), prepend=False, append=False)) * round(
-        fit.rate_hz / 1000
+    edges = np.flatnonzero(np.diff(fit.ideal.counted, prepend=False, append=False)) * (
+        len(fit.samples) // len(fit.centre)
     )
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 

@@ -13,8 +13,9 @@ from inchannel.phy.qam import nearest_points
 
 def settle_reference(centre: Complex, response: Complex, ideal: Grid, decided: bool) -> Grid:
     """Return the ideal grid with the PBCH that was sent and, if `decided`, with the nearest points as its PDSCH."""
-    ideal = _with_sent_pbch(centre, response, ideal)
-    return _with_decisions(centre / response, ideal) if decided else ideal
+    if ideal.cell.data == Element.PDSCH:
+        ideal = _with_sent_pbch(centre, response, ideal)
+    return with_decisions(centre / response, ideal) if decided else ideal
 
 
 def _with_sent_pbch(centre: Complex, response: Complex, ideal: Grid) -> Grid:
@@ -29,11 +30,14 @@ def _with_sent_pbch(centre: Complex, response: Complex, ideal: Grid) -> Grid:
     return ideal
 
 
-def _with_decisions(equalised: Complex, ideal: Grid) -> Grid:
+def with_decisions(equalised: Complex, ideal: Grid) -> Grid:
+    """Return the grid with the points nearest to the equalised elements as its data."""
     values = ideal.values.copy()
-    bits, scale = (np.repeat(each, 12, axis=1)[:, None, :] for each in (ideal.bits_per_symbol, ideal.scale))
+    bits, scale = (
+        np.repeat(each, ideal.cell.per_rb, axis=1)[:, None, :] for each in (ideal.bits_per_symbol, ideal.scale)
+    )
     for order in np.unique(bits[bits > 0]):
-        chosen = (ideal.elements == Element.PDSCH) & (bits == order)
+        chosen = ideal.shared & (bits == order)
         size = np.broadcast_to(scale, values.shape)[chosen]
         values[chosen] = nearest_points(equalised[chosen] / size, int(order)) * size
     return replace(ideal, values=values)

@@ -20,7 +20,8 @@ from inchannel.phy.ofdm import demodulate, to_time
 SEARCH_RATE_HZ = 1.92e6
 _SIZE = 128
 _TS_PER_SAMPLE = 16
-_HALF_FRAME = 9600
+_SUBFRAME = 1920
+_HALF_FRAME = 5 * _SUBFRAME
 _BLOCK = 1024
 # Steps of half a subcarrier, out to 67.5 kHz; each covers 3.75 kHz either way.
 _OFFSETS = np.arange(-9, 10) / 2
@@ -49,8 +50,8 @@ class Sighting:
     match: float
 
 
-def search_cell(samples: Complex, decimation: int, cell_id: int | None = None) -> Sighting | None:
-    """Find the strongest cell, or the given one, in samples at `decimation` times 1.92 MS/s."""
+def sightings(samples: Complex, decimation: int, cell_id: int | None = None) -> Iterator[Sighting]:
+    """Yield the strongest cell, or the given one, of each half frame in samples at `decimation` times 1.92 MS/s."""
     narrow = _decimate(samples, decimation)
     narrow = narrow - narrow.mean() if len(narrow) else narrow
     for first in range(0, len(narrow) - _SIZE, _HALF_FRAME):
@@ -62,8 +63,7 @@ def search_cell(samples: Complex, decimation: int, cell_id: int | None = None) -
             if best and best.match > _SURE_MATCH:
                 break
         if best:
-            return _with_prefix_frequency(narrow, best)
-    return None
+            yield _with_prefix_frequency(narrow, best)
 
 
 def _decimate(samples: Complex, factor: int) -> Complex:
@@ -131,13 +131,17 @@ def _read_sss(narrow: Complex, n_id_2: int, position: int, offset: float, cell_i
 
 def _with_prefix_frequency(narrow: Complex, found: Sighting) -> Sighting:
     """Refine the frequency from the turn between each cyclic prefix and the tail that it copies."""
-    bodies, _ = symbol_times_ts(found.cyclic_prefix, 10)
-    frames = np.arange(-4, 2 + len(narrow) // (2 * _HALF_FRAME))[:, None] * 2 * _HALF_FRAME
-    if found.tdd:
-        # Only these subframes are downlink in every configuration.
-        bodies = bodies.reshape(10, -1)[[0, 5]].ravel()
-    starts = (round(found.frame_start_s * SEARCH_RATE_HZ) + frames + bodies // _TS_PER_SAMPLE).ravel()
-    inside = (starts[(starts >= 9) & (starts < len(narrow) - _SIZE)][:, None] + np.arange(-8, -1)).ravel()
-    turn = np.vdot(narrow[inside], narrow[inside + _SIZE]) * np.exp(-2j * np.pi * found.frequency_hz / SPACING_HZ)
+    subframes = np.arange(-1, 1 + len(narrow) // _SUBFRAME) - int(np.ceil(found.frame_start_s * 1e3))
+    # Only subframes 0 and 5 are downlink in every TDD configuration.
+    subframes = subframes[subframes % 5 == 0] if found.tdd else subframes
+    bodies = symbol_times_ts(found.cyclic_prefix, 1)[0] // _TS_PER_SAMPLE
+    starts = round(found.frame_start_s * SEARCH_RATE_HZ) + subframes[:, None] * _SUBFRAME + bodies
+    inside = (starts >= 9) & (starts < len(narrow) - _SIZE)
+    places = starts[..., None] + np.arange(-8, -1)
+    heads, tails = (narrow.take(places + each, mode="clip") * inside[..., None] for each in (0, _SIZE))
+    turns, sizes = (tails * heads.conj()).sum(axis=(1, 2)), (power(heads) + power(tails)).sum(axis=(1, 2)) / 2
+    # MBSFN subframes have their prefixes elsewhere. A scrap of a subframe can be alike by chance, so it weighs less.
+    likeness = np.abs(turns) / (sizes + 1e-30) * inside.mean(axis=1) ** 0.5
+    turn = turns[likeness >= 0.6 * likeness.max()].sum() * np.exp(-2j * np.pi * found.frequency_hz / SPACING_HZ)
     frequency_hz = found.frequency_hz + float(np.angle(turn)) / (2 * np.pi) * SPACING_HZ
     return Sighting(found.cell_id, found.tdd, found.cyclic_prefix, found.frame_start_s, frequency_hz, found.match)

@@ -6,7 +6,7 @@ from inchannel.arrays import Mask, Real
 from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, Spectrum
 from inchannel.phy.eutra.cell import Element
-from inchannel.phy.eutra.frame import BODY_TS, RB_HZ, SPACING_HZ, symbol_times_ts
+from inchannel.phy.eutra.frame import BODY_TS, RB_HZ
 from inchannel.phy.ofdm import TS_PER_SECOND, to_time
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation
 from inchannel.results import Details, HeatMap, Plot, Residual, Series, Span, Trace
@@ -16,7 +16,6 @@ from inchannel.verifier.common.readings import level_offset
 from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.eutra_downlink.evm import Equalised, Locations, averaged_evm
-from inchannel.verifier.eutra_downlink.fit import counted_subframes
 from inchannel.verifier.eutra_downlink.readings import on_spans, subframe_powers, tested_windows
 from inchannel.waveform import Waveform
 
@@ -34,7 +33,7 @@ def describe(
 ) -> Details:
     """Return the traces, and the error from which its causes are traced."""
     fit = equalised.fit
-    chosen = locations.counted & (fit.ideal.bits_per_symbol == BITS_PER_SYMBOL[tested])
+    chosen = locations.of_order(BITS_PER_SYMBOL[tested])
     wanted = Band(0, model.cell.n_rb * RB_HZ)
     traces: dict[str, Trace] = {
         "spectrum": spectrum_plot(spectrum, capture, wanted, limits.eutra_neighbours(model.bandwidth_mhz)),
@@ -55,12 +54,14 @@ def describe(
 def _constellations(equalised: Equalised) -> dict[str, Trace]:
     ideal = equalised.fit.ideal
     measured = equalised.error + ideal.values
-    bits = np.repeat(ideal.bits_per_symbol, 12, axis=1)[:, None, :]
+    bits = np.repeat(ideal.bits_per_symbol, ideal.cell.per_rb, axis=1)[:, None, :]
     groups = {
-        f"PDSCH {MODULATION_BY_BITS[order]}": (ideal.elements == Element.PDSCH) & (bits == order)
+        f"{ideal.cell.data.name} {MODULATION_BY_BITS[order]}": ideal.shared & (bits == order)
         for order in np.unique(bits[bits > 0]).tolist()
     } | {
-        element.name: ideal.elements == element for element in Element if element not in (Element.EMPTY, Element.PDSCH)
+        element.label: ideal.elements == element
+        for element in Element
+        if element not in (Element.EMPTY, ideal.cell.data)
     }
     return {
         f"constellation_{title.lower().replace(' ', '_')}": constellation(title, measured[mask], ideal.values[mask])
@@ -71,7 +72,7 @@ def _constellations(equalised: Equalised) -> dict[str, Trace]:
 
 def _evm_plots(equalised: Equalised) -> dict[str, Trace]:
     ideal = equalised.fit.ideal
-    used = (ideal.elements != Element.EMPTY) & counted_subframes(ideal)[:, None, None]
+    used = (ideal.elements != Element.EMPTY) & ideal.counted[:, None, None]
 
     def curves(x: Real, axis: int | tuple[int, int]) -> tuple[Series, ...]:
         wanted = (power(ideal.values) * used).sum(axis=axis).ravel()
@@ -81,7 +82,7 @@ def _evm_plots(equalised: Equalised) -> dict[str, Trace]:
             for window, error in equalised.error_power.items()
         )
 
-    caption = "All channels. Subcarriers count from the carrier, 15 kHz apart."
+    caption = f"All channels. Subcarriers count from the carrier, {ideal.cell.spacing_hz / 1e3:.3g} kHz apart."
     symbols = np.arange(used.shape[0] * used.shape[1])
     return {
         "evm_by_subcarrier": Plot(
@@ -93,10 +94,12 @@ def _evm_plots(equalised: Equalised) -> dict[str, Trace]:
 
 def _window_plot(equalised: Equalised, locations: Locations, chosen: Mask) -> Plot:
     fit = equalised.fit
-    prefix = int(symbol_times_ts(fit.ideal.cell.cyclic_prefix, 1)[1].min()) * fit.fft_size // BODY_TS
+    prefix = int(fit.ideal.cell.symbol_times_ts(1)[1].min()) * fit.fft_size // BODY_TS
     leads = np.unique(
         np.r_[np.rint(prefix * np.array([0, 0.06, 0.12, 0.25, 0.75, 0.88, 0.94, 1])), fit.windows]
     ).astype(int)
+    # A window that tracking has moved must stay within the samples.
+    leads = leads[(leads <= fit.bodies[0]) & (fit.bodies[-1] - leads + fit.body <= len(fit.steadied))]
     evm = [averaged_evm([locations.squares(power(equalised.error_at(lead)))], chosen) for lead in leads[::-1]]
     to_us = -1e6 / fit.rate_hz
     return Plot(
@@ -111,15 +114,20 @@ def _window_plot(equalised: Equalised, locations: Locations, chosen: Mask) -> Pl
 
 def _grid_map(equalised: Equalised) -> HeatMap:
     ideal = equalised.fit.ideal
-    levels = to_db(power(equalised.error + ideal.values).reshape(-1, ideal.cell.n_rb, 12).mean(axis=2))
-    extent = ((0, len(ideal.subframes)), (0, ideal.cell.n_rb))
+    levels = to_db(power(equalised.error + ideal.values).reshape(-1, ideal.cell.n_rb, ideal.cell.per_rb).mean(axis=2))
+    extent = ((0, len(ideal.subframes) * ideal.cell.row_subframes), (0, ideal.cell.n_rb))
     return HeatMap(
-        "Resource grid", "Time (ms)", "Resource block", "Power to CRS (dB)", np.maximum(levels, -30), *extent
+        "Resource grid",
+        "Time (ms)",
+        "Resource block",
+        f"Power to {ideal.cell.pilot.label} (dB)",
+        np.maximum(levels, -30),
+        *extent,
     )
 
 
 def _response_plots(equalised: Equalised) -> dict[str, Trace]:
-    frequency_mhz = equalised.fit.ideal.cell.tones * SPACING_HZ / 1e6
+    frequency_mhz = equalised.fit.ideal.cell.tones * equalised.fit.ideal.cell.spacing_hz / 1e6
     amplitude_db = to_db(power(equalised.response))
     phase_deg = np.degrees(np.unwrap(np.angle(equalised.response).astype(float)))
     phase_deg -= np.polyval(np.polyfit(frequency_mhz, phase_deg, 1), frequency_mhz)
@@ -143,12 +151,11 @@ def _response_plots(equalised: Equalised) -> dict[str, Trace]:
 
 def _subframe_plots(equalised: Equalised, capture: Waveform) -> dict[str, Trace]:
     fit = equalised.fit
-    counted = counted_subframes(fit.ideal)
-    numbers = np.flatnonzero(counted)
+    counted = fit.ideal.counted
+    numbers = np.flatnonzero(counted) * fit.ideal.cell.row_subframes
     offset_db, unit = level_offset(capture)
     powers = tuple(
-        Series(label, numbers, to_db(values) + offset_db, "points")
-        for label, values in zip(("RSTP", "OSTP"), subframe_powers(fit), strict=True)
+        Series(label, numbers, to_db(values) + offset_db, "points") for label, values in subframe_powers(fit).items()
     )
     errors = Series("Frequency error", numbers, fit.subframe_frequencies_hz()[counted], "points")
     return {
@@ -159,12 +166,12 @@ def _subframe_plots(equalised: Equalised, capture: Waveform) -> dict[str, Trace]
 
 def _residual(equalised: Equalised, edge_share: float) -> Residual:
     fit, ideal = equalised.fit, equalised.fit.ideal
-    rows = np.repeat(counted_subframes(ideal), ideal.cell.symbols)
+    rows = np.repeat(ideal.counted, ideal.cell.symbols) & ideal.values.any(axis=2).ravel()
     wanted, error = (
-        to_time(each.reshape(len(rows), -1)[rows], ideal.cell.tones, fit.fft_size)
+        to_time(each.reshape(len(rows), -1)[rows], ideal.cell.tones, fit.body)
         for each in (ideal.values, equalised.error)
     )
-    starts_s = symbol_times_ts(ideal.cell.cyclic_prefix, len(ideal.subframes))[0][rows] / TS_PER_SECOND
+    starts_s = ideal.cell.symbol_times_ts(len(ideal.subframes))[0][rows] / TS_PER_SECOND
     # Rolled into the order of the samples in the window, so that a spur is one unbroken tone in each row.
     early = fit.windows.centre
     return Residual(

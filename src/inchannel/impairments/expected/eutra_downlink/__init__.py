@@ -1,4 +1,4 @@
-"""What the annex F analyser must read. docs/impairments.md derives the formulas."""
+"""What the E-UTRA downlink analyser must read. docs/impairments.md derives the formulas."""
 
 from inchannel.impairments.expected.eutra_downlink.readings import expect
 

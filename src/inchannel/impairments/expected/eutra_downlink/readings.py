@@ -1,6 +1,7 @@
 """The expected readings by name."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from inchannel.arrays import Real
 from inchannel.dsp.levels import power, to_db
 from inchannel.impairments.expected.eutra_downlink.equaliser import mean_equaliser
 from inchannel.impairments.expected.eutra_downlink.evm import Errors, expected_evm
+from inchannel.impairments.expected.eutra_downlink.tracking import tracked
 from inchannel.impairments.expected.eutra_downlink.view import View, view_of
 from inchannel.impairments.expected.scene import Expectation, Scene
 from inchannel.impairments.expected.statistics import COVERAGE, ROUNDING, imbalance, level_db, normal, power_db
 from inchannel.phy.eutra.cell import Element
-from inchannel.phy.eutra.frame import SPACING_HZ
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS
-from inchannel.testmodels.eutra_downlink import EutraTestModel
+from inchannel.testmodels.eutra_downlink import DownlinkSignal
 from inchannel.truth import Expected
 
 _CURVE_POINTS = 48
@@ -22,24 +23,29 @@ _FROM_SAMPLES = "known samples, with the scatter of white noise"
 
 
 def expect(scene: Scene) -> Expectation:
-    """Return what the test of TS 36.141 annex F must read."""
-    model, settings = scene.signal, scene.settings
-    assert isinstance(model, EutraTestModel)
-    view = view_of(scene, model)
+    """Return what the test of TS 36.141 annex F, or of TS 36.104 annex E, must read."""
+    model = scene.signal
+    assert isinstance(model, DownlinkSignal)
+    settings = scene.settings.replace(method=model.method(scene.settings.method))
+    view = view_of(replace(scene, settings=settings), model)
     if view is None:
         return Expectation({}, notes=("The waveform holds no whole downlink subframe, so no readings are expected.",))
+    if settings.method == "36.104":
+        view = tracked(view, mean_equaliser(view, "annex").response.astype(np.complex64))
     errors = Errors.of(view, mean_equaliser(view, settings.equaliser), settings)
     readings = {}
     for order in np.unique(view.grid.bits_per_symbol[view.grid.bits_per_symbol > 0]).tolist():
         tested = order == BITS_PER_SYMBOL[model.tested_modulation]
-        if evm := expected_evm(errors, order, settings):
+        if evm := expected_evm(errors, order, settings, model.basic_unit):
             readings["evm_percent" if tested else f"evm_{MODULATION_BY_BITS[order].lower()}_percent"] = evm
     # What single precision leaves of a phase, over the length of the measurement.
     rounding_hz = ROUNDING / float(view.times_s.std())
     # An error of timing or clock turns each symbol by the distance of its power from the carrier.
     energy = power(view.ideal)
     centroids = energy @ view.grid.cell.tones / energy.sum()
-    through_clock_hz = errors.clock_deviation * SPACING_HZ * math.sqrt(len(centroids) * float(centroids @ centroids))
+    through_clock_hz = (
+        errors.clock_deviation * view.grid.cell.spacing_hz * math.sqrt(len(centroids) * float(centroids @ centroids))
+    )
     readings["frequency_error_hz"] = normal(
         scene.frequency_hz + view.fitted_hz,
         math.hypot(view.frequency_deviation_hz, through_clock_hz),
@@ -82,7 +88,7 @@ def _nudge(errors: Errors) -> float:
 def _turn_rms(errors: Errors) -> float:
     """Return the RMS phase that the analyser's estimates of frequency and clock leave on the elements."""
     view = errors.view
-    edge_hz = errors.clock_deviation * SPACING_HZ * float(view.grid.cell.tones[-1])
+    edge_hz = errors.clock_deviation * view.grid.cell.spacing_hz * float(view.grid.cell.tones[-1])
     return 2 * np.pi * float(view.times_s.std()) * (view.frequency_deviation_hz + view.unsure_hz + edge_hz)
 
 
@@ -93,16 +99,16 @@ def _powers(view: View) -> dict[str, Expected]:
     known = power(view.windows["centre"] - view.windows["low"])[view.counted].mean()
     # What an analyser leaves uncorrected inside a symbol acts like a little more noise.
     blur = 1e-4 * (view.noise + float(known))
-    return {
-        "rstp_dbfs": power_db(powers[elements == Element.CRS], view.noise, 1, _FROM_SAMPLES, blur),
-        "ostp_dbfs": power_db(fourth, view.noise, fourth.shape[1], _FROM_SAMPLES, blur),
-    }
+    readings = {"rstp_dbfs": power_db(powers[elements == view.grid.cell.pilot], view.noise, 1, _FROM_SAMPLES, blur)}
+    if view.grid.cell.data == Element.PDSCH:
+        readings["ostp_dbfs"] = power_db(fourth, view.noise, fourth.shape[1], _FROM_SAMPLES, blur)
+    return readings
 
 
 def _curves(errors: Errors) -> dict[str, dict[str, tuple[float, ...]]]:
     """Return the equaliser's amplitude about its mean, and its phase without the best straight line."""
     equaliser = errors.equaliser
-    frequency_mhz = errors.view.grid.cell.tones * SPACING_HZ / 1e6
+    frequency_mhz = errors.view.grid.cell.tones * errors.view.grid.cell.spacing_hz / 1e6
     shown = np.linspace(0, len(frequency_mhz) - 1, _CURVE_POINTS).round().astype(int)
     # Amplitude and phase share the variance. Removing the mean and the line adds at most two whole-band averages.
     deviation = np.sqrt(equaliser.variance / 2) + 2 * np.sqrt(

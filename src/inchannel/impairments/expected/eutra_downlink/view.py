@@ -11,6 +11,7 @@ from inchannel.impairments.expected.scene import Scene
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
 from inchannel.phy.eutra.grid import Grid
+from inchannel.phy.eutra.mbsfn import ACQUISITION_PERIOD, MbsfnArea
 from inchannel.phy.eutra.windows import Windows, place_windows
 from inchannel.phy.ofdm import add_symbols, demodulate
 from inchannel.testmodels.eutra_downlink import DownlinkSignal
@@ -40,25 +41,53 @@ class View:
     """The deviation that the fit would have if the known scatter of the symbols' phases were noise."""
     noise: float
     """The final noise's power in each element."""
+    samples: Complex
+    rate_hz: float
+    leads: Windows
+    turn: Complex
+    """What multiplies each symbol's elements, to remove that frequency."""
+    left_clock: float
+    """The clock error that the `clock` setting leaves in the samples."""
+
+    @property
+    def pilots(self) -> Mask:
+        """The reference signals of the counted symbols."""
+        return (self.grid.elements.reshape(self.ideal.shape) == self.grid.cell.pilot) & self.counted[:, None]
+
+
+def windows_of(samples: Complex, grid: Grid, rate_hz: float, leads: Windows, turn: Complex) -> dict[str, Complex]:
+    """Return the elements at each of the three windows."""
+    bodies, size = _bodies(grid, rate_hz)
+    return {
+        name: demodulate(samples, bodies, lead, size, grid.cell.tones) * turn for name, lead in leads._asdict().items()
+    }
+
+
+def _bodies(grid: Grid, rate_hz: float) -> tuple[Ints, int]:
+    """Return where the symbols' bodies start, and their length."""
+    size = round(rate_hz / SPACING_HZ)
+    return grid.cell.symbol_times_ts(len(grid.subframes))[0] * size // BODY_TS, grid.cell.body_ts * size // BODY_TS
 
 
 def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
     """Return the view of the subframes that an analyser takes, or None if there is no whole downlink subframe."""
-    subframes = _measured_subframes(scene, model)
-    grid = model.grid(subframes)
-    cell = grid.cell
-    counted = np.repeat(cell.downlink_symbols(grid.subframes) == cell.symbols, cell.symbols)
-    if not counted.any():
+    if isinstance(model.cell, MbsfnArea) and model.cell.dedicated:
+        scene = replace(scene, periodic=False)
+        subframes = _beside_acquisition(scene, model)
+    else:
+        subframes = _measured_subframes(scene, model)
+    if not model.cell.counted(subframes).any():
         return None
-    size = analysis_fft_size(scene.sample_rate_hz, nominal_fft_size(model.bandwidth_mhz))
-    rate_hz, leads = size * SPACING_HZ, place_windows(model.bandwidth_mhz, cell.cyclic_prefix, size)
-    block = grid.block()
-    bodies, from_s, length_s = block.body_start_ts * size // BODY_TS, subframes[0] / 1000, len(subframes) / 1000
-    scene = _with_assumed_clock(scene, from_s + length_s / 2)
+    grid = model.grid(subframes)
+    cell, block = grid.cell, grid.block()
+    counted = np.repeat(grid.counted, cell.symbols)
+    unicast_size = analysis_fft_size(scene.sample_rate_hz, nominal_fft_size(model.bandwidth_mhz))
+    rate_hz = unicast_size * SPACING_HZ
+    leads = place_windows(model.bandwidth_mhz, cell, unicast_size, scene.settings.method)
+    (bodies, size), from_s, length_s = _bodies(grid, rate_hz), subframes[0] / 1000, len(subframes) / 1000
+    clock_ppm, scene = scene.clock_ppm, _with_assumed_clock(scene, from_s + length_s / 2)
     samples = scene.aligned(rate_hz, from_s, length_s)
-    pilots = (grid.elements.reshape(block.grid.shape) == Element.CRS) & counted[:, None]
-    channel = (demodulate(samples, bodies, leads.centre, size, cell.tones) * block.grid.conj() * pilots).sum(axis=0)
-    late_s = strongest_delay(channel[pilots.any(axis=0)], cell.tones[pilots.any(axis=0)]) / SPACING_HZ
+    late_s = _late_s(demodulate(samples, bodies, leads.centre, size, cell.tones), grid, scene.settings.method)
     if abs(late_s) * rate_hz > 1e-5:
         scene = replace(scene, start_s=scene.start_s + late_s)
         samples = scene.aligned(rate_hz, from_s, length_s)
@@ -76,17 +105,17 @@ def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
     centred_s = times_s - weights @ times_s / weights.sum()
     spread = np.sqrt(scene.noise_per_hz * rate_hz / 2 * (np.add.reduceat(power(reference), starts) @ centred_s**2))
     deviation_hz = spread / (weights @ centred_s**2) / (2 * np.pi)
+    if scene.settings.reference == "decided":
+        # Wrong decisions agree with any phase, so at worst the reference signals alone hold the frequency.
+        deviation_hz *= np.sqrt(power(block.grid).sum() / np.count_nonzero(grid.elements == cell.pilot))
     wander_hz = float(
         np.angle(sums[sent] * sums.sum().conjugate()).std() / np.linalg.norm(centred_s[sent]) / (2 * np.pi)
     )
     removed_hz, unsure_hz = _removed_hz(scene, sums, times_s, fitted_hz, length_s)
     turn = cis(-removed_hz * times_s)[:, None]
-    windows = {
-        name: demodulate(samples, bodies, lead, size, cell.tones) * turn
-        for name, lead in zip(Windows._fields, leads, strict=True)
-    }
+    windows = windows_of(samples, grid, rate_hz, leads, turn)
     overlap = 1 - (leads.low - leads.high) / size
-    noise = scene.noise_per_hz * SPACING_HZ
+    noise = scene.noise_per_hz * cell.spacing_hz
     return View(
         grid,
         block.grid,
@@ -100,16 +129,47 @@ def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
         deviation_hz,
         wander_hz,
         noise,
+        samples,
+        rate_hz,
+        leads,
+        turn,
+        (clock_ppm - scene.clock_ppm) * 1e-6,
     )
+
+
+def _late_s(rows: Complex, grid: Grid, method: str) -> float:
+    """Return where the correlation with the reference signals and the PSS peaks."""
+    cell, elements = grid.cell, grid.elements.reshape(rows.shape)
+    pilots = (elements == cell.pilot) & np.repeat(grid.counted, cell.symbols)[:, None]
+    if method == "36.104":
+        pilots[:, : cell.per_rb] = pilots[:, -cell.per_rb :] = False
+    products, comb = rows * grid.values.reshape(rows.shape).conj(), pilots.any(axis=0)
+    coarse = strongest_delay((products * pilots).sum(axis=0)[comb], cell.tones[comb])
+    if method == "36.104":
+        products[:, : cell.per_rb] = products[:, -cell.per_rb :] = 0
+    both = (products * (pilots | (elements == Element.PSS))).sum(axis=0, dtype=complex)
+    return -strongest_frequency(both, cell.tones, -coarse) / cell.spacing_hz
+
+
+def _whole_subframes(scene: Scene, model: DownlinkSignal) -> tuple[int, int]:
+    """Return the first whole subframe of the record, and the one after the last."""
+    per_ms = 1e3 * (1 + scene.clock_ppm * 1e-6)
+    slack_s = 1 / model.channel.nominal_rate_hz
+    return int(np.ceil((-scene.start_s - slack_s) * per_ms)), int((scene.duration_s + slack_s - scene.start_s) * per_ms)
+
+
+def _beside_acquisition(scene: Scene, model: DownlinkSignal) -> Ints:
+    """The rows after the first whole cell acquisition subframe, or those before it if there are more of them."""
+    (first, stop), needed = _whole_subframes(scene, model), model.cell.test_subframes
+    anchor = -(-first // ACQUISITION_PERIOD) * ACQUISITION_PERIOD
+    start = anchor + 1 if stop - 1 - anchor >= min(needed, anchor - first) else anchor - needed
+    rows = (start + np.arange(needed)).reshape(-1, model.cell.row_subframes)
+    return rows[(rows[:, 0] >= first) & (rows[:, -1] < stop) & (anchor < stop)].ravel()
 
 
 def _measured_subframes(scene: Scene, model: DownlinkSignal) -> Ints:
     """Whole frames with ten downlink subframes, from the first frame that fits; else from the first subframe."""
-    needed = 10 * int(np.ceil(10 / model.cell.kinds.count("D")))
-    per_ms = 1e3 * (1 + scene.clock_ppm * 1e-6)
-    slack_s = 1 / model.channel.nominal_rate_hz
-    first = int(np.ceil((-scene.start_s - slack_s) * per_ms))
-    stop = int((scene.duration_s + slack_s - scene.start_s) * per_ms)
+    (first, stop), needed = _whole_subframes(scene, model), model.cell.test_subframes
     frame = -(-first // 10) * 10
     if scene.periodic or frame + needed <= stop:
         return frame + np.arange(needed)
