@@ -142,6 +142,13 @@ def test_seeds_leave_the_payload_as_the_sheet_states_it(tmp_path):
     assert [ic.read(tmp_path / file.name).truth.signal for file in kit.files] == [kit.setups[0].signal] * 2
 
 
+def test_a_narrow_signal_under_wide_noise_still_gets_its_readings(tmp_path):
+    (tmp_path / "plan.yaml").write_text("cases: [{signal: A14-2, impairments: noise=14}]")
+    kit = make_kit(tmp_path, tmp_path / "plan.yaml")
+    (file,) = kit.files
+    assert file.expected["evm_percent"].admits(measure(tmp_path, kit)[file.name, "evm_percent"])
+
+
 def test_workers_do_not_change_the_files(tmp_path, plan):
     make_kit(tmp_path / "one", plan())
     with ThreadPoolExecutor(2) as pool:

@@ -33,6 +33,10 @@ _NO_LOOP = (
     "This file does not loop seamlessly. Its expected readings hold only for a capture that starts with the file and "
     "ends before it repeats, so trigger the analyser from the generator."
 )
+_BY_DENSITY = (
+    "Noise outside the signal's band fills this file, so its expected readings come from the noise's density, and "
+    "leave out the file's rounding."
+)
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,9 @@ def _write_file(job: _Job) -> KitFile:
     written = formats.write(job.path, waveform, job.format, **job.levels)
     stored = formats.read(written.paths[0], written.format, sample_rate_hz=waveform.sample_rate_hz)
     truth = with_truth(waveform.replace(samples=stored.samples)).truth
-    assert truth is not None
+    assert truth is not None and waveform.truth is not None
+    if not truth.expected and waveform.truth.expected:
+        truth = waveform.truth.replace(notes=(*waveform.truth.notes, _BY_DENSITY))
     kinds = [each.kind for each in case.impairments]
     expected = {
         name: truth.expected[name]
