@@ -66,9 +66,11 @@ def generated(signal: Signal, how: Synthesis, crest_db: float | None, **making_k
     def build(frames: int | None) -> Waveform:
         work = "Reducing the crest factor of" if crest_db is not None else "Impairing" if impaired else "Generating"
         require_memory(work, period_s if frames is None else frames * frame_s, max(rate_hz, channel.nominal_rate_hz))
-        keys = how.model_dump(exclude_none=True) | {"frames": frames} | making_keys
+        keys: dict[str, Any] = how.model_dump(exclude_none=True) | {"frames": frames} | making_keys
         if crest_db is None:
-            return making.generate(signal, **{"impairments": ()} | keys)
+            # Even an empty chain brings the expected readings.
+            keys.setdefault("impairments", ())
+            return making.generate(signal, **keys)
         impairments, ordered = keys.pop("impairments", ()), keys.pop("ordered", False)
         reduced = reduce_crest(making.generate(signal, **keys), crest_db)
         if not impaired:
@@ -153,7 +155,9 @@ def _within_band(first: Waveform, like: Waveform) -> Waveform:
     if like.sample_rate_hz > first.sample_rate_hz:
         return like
     truth = first.truth
-    known = [{"signal": truth.signal, "offset_hz": 0}] if truth and truth.signal else truth.carriers if truth else ()
+    known = list(truth.carriers) if truth else []
+    if truth and truth.signal:
+        known.append({"signal": truth.signal, "offset_hz": 0})
     for carrier in known:
         signal = define(**carrier["signal"])
         needed_hz = 2 * abs(carrier["offset_hz"]) + signal.channel.occupied_hz

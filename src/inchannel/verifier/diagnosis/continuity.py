@@ -31,12 +31,20 @@ _CLEAR = 0.7
 _FAINT = 0.1
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Fault:
     """A break in a capture."""
 
     time_s: float
     what: str
+    latest_s: float | None = None
+    """Set where it is only known to lie between two times."""
+
+    def describe(self, start_s: float) -> str:
+        """Word it, for a capture that starts `start_s` into the user's."""
+        first = f"{(start_s + self.time_s) * 1e3:.3f}"
+        when = f"at {first}" if self.latest_s is None else f"between {first} and {(start_s + self.latest_s) * 1e3:.3f}"
+        return f"{when} ms {self.what}"
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,8 @@ class Course:
     is_sound: bool = False
     """Whether it follows the ideal signal throughout, so that any error is the transmitter's."""
     clock_ppm: float = 0.0
+    share: float = 0.0
+    """How much of the capture's signal matched."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,13 +115,18 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         timing = _Timing.of(track, period)
         if timing is None:
             continue
-        is_clear = track.typical > _CLEAR
-        slips = _slips(track, timing, samples, ideal, rate_hz)
+        is_clear, share = track.typical > _CLEAR, len(track.matched) / track.is_on.sum()
+        if not is_clear and share < _CLEAR:
+            continue
+        # A step must be a fair part of the correlation's peak, which a narrow allocation makes broad.
+        finest = max(_LEAST_STEP, (0.06 if is_clear else 0.25) / degrees_per_sample)
+        slips = _slips(track, timing, samples, ideal, rate_hz, finest)
         gaps, is_whole = _gaps(track, capture.samples, ideal, rate_hz, degrees_per_sample) if is_clear else ([], False)
         # Within a segment of a slip, it is not known what should have been there.
         gaps = [gap for gap in gaps if all(abs(gap.time_s - slip.time_s) * rate_hz > 2 * size for slip in slips)]
         is_sound = is_whole and not slips and not np.isnan(track.lags[track.is_on]).any()
-        course = Course(tuple(sorted(slips + gaps)), is_sound, timing.drift / size * 1e6)
+        faults = tuple(sorted(slips + gaps, key=lambda each: each.time_s))
+        course = Course(faults, is_sound, timing.drift / size * 1e6, share)
         if course.faults or (is_sound and timing.least == _LEAST_STEP):
             break
     return course
@@ -127,7 +142,9 @@ def _shortest_period(ideal: Complex, period: float) -> float:
     return period
 
 
-def _slips(track: Track, timing: _Timing, samples: Complex, ideal: Complex, rate_hz: float) -> list[Fault]:
+def _slips(
+    track: Track, timing: _Timing, samples: Complex, ideal: Complex, rate_hz: float, finest: float
+) -> list[Fault]:
     """Find the steps in timing that are whole samples, and far larger than its scatter."""
     lags, found = timing.lags, []
     # A segment that holds a slip has a timing between those of its neighbours, so steps are taken across one.
@@ -138,18 +155,18 @@ def _slips(track: Track, timing: _Timing, samples: Complex, ideal: Complex, rate
         before = np.arange(min(max(edges[2 * number], last + 1 - most), last), last + 1)
         after = np.arange(first, max(min(edges[2 * number + 3], first + most - 1), first) + 1)
         step = _step(track, timing, samples, ideal, before, after)
-        if abs(step) > _LEAST_STEP and abs(step - round(step)) < 0.25 and abs(step - lags[first] + lags[last]) < 1:
-            found.append((_change(samples, ideal, track, timing.at[last], timing.at[first]), round(step)))
-    # Pilots alone can match in the wrong place for a while.
-    if track.typical < _CLEAR and len({count > 0 for _, count in found}) > 1:
+        if abs(step) > finest and abs(step - round(step)) < 0.25 and abs(step - lags[first] + lags[last]) < 1:
+            earlier, later = timing.at[last], timing.at[first]
+            what = f"{_samples(abs(round(step)), rate_hz)} {'dropped' if step > 0 else 'repeated or inserted'}"
+            fault = Fault(_change(samples, ideal, track, earlier, later) / rate_hz, what)
+            unmatched = np.count_nonzero((track.is_on & np.isnan(track.lags))[earlier:later])
+            if unmatched > 3 + max(-step, 0) / track.size:
+                fault = Fault(float(earlier * track.size / rate_hz), what, float((later + 1) * track.size / rate_hz))
+            found.append((step > 0, fault))
+    # Pilots alone can match in the wrong place for a while, and then come back.
+    if track.typical < _CLEAR and len({is_drop for is_drop, _ in found}) > 1:
         return []
-    return [
-        Fault(
-            float(where / rate_hz),
-            f"{_samples(abs(count), rate_hz)} {'dropped' if count > 0 else 'repeated or inserted'}",
-        )
-        for where, count in found
-    ]
+    return [fault for _, fault in found]
 
 
 def _step(track: Track, timing: _Timing, samples: Complex, ideal: Complex, before: Ints, after: Ints) -> float:
@@ -190,7 +207,7 @@ def _change(samples: Complex, ideal: Complex, track: Track, before: int, after: 
         gain = np.vdot(wanted[own], stretch[own]) / (np.vdot(wanted[own], wanted[own]) + 1e-30)
         errors.append(power(stretch - gain * wanted))
     # The earlier timing holds up to here at least; inserted samples, which neither explains, come after.
-    return (
+    return int(
         start + int(np.cumsum(errors[0] - np.minimum(errors[1], 0.5 * power(stretch)), dtype=np.float64).argmin()) + 1
     )
 

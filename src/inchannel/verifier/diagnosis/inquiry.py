@@ -18,6 +18,7 @@ _MOST_CLOCK_ERROR_PPM = 250.0
 _MOST_RATES = 8
 _MOST_OFFSETS = 3
 _MOST_FAULTS = 3
+_MOST_OF_IT = 0.9
 _PIECES_S = (10.2e-3, 6.2e-3)
 _FEWEST_SAMPLES = 1024
 _INVERTED = "the spectrum is inverted, or I and Q are swapped"
@@ -86,11 +87,18 @@ def _course(case: Case, result: Result) -> Course:
         return Course()
     head = case.head
     centred = shift_frequency(head.samples, -case.settings.offset_hz / head.sample_rate_hz)
-    return follow(head.replace(samples=centred), signal, frequency_hz)
+    course = follow(head.replace(samples=centred), signal, frequency_hz)
+    # An analyser lists only the subframes or slots that it locked on, so a break may have cut its lists short.
+    unlisted = {key: value for key, value in result.signal.items() if not isinstance(value, list | tuple)}
+    fuller = found_signal(Result(unlisted)) if course.share < _MOST_OF_IT else None
+    if fuller is None or fuller.fields() == signal.fields():
+        return course
+    other = follow(head.replace(samples=centred), fuller, frequency_hz)
+    return other if other.share > max(course.share, _MOST_OF_IT) else course
 
 
 def _broken(case: Case, result: Result, course: Course) -> Result:
-    listed = [f"at {(case.start_s + each.time_s) * 1e3:.3f} ms {each.what}" for each in course.faults[:_MOST_FAULTS]]
+    listed = [each.describe(case.start_s) for each in course.faults[:_MOST_FAULTS]]
     if len(course.faults) > _MOST_FAULTS:
         listed.append(f"and {len(course.faults) - _MOST_FAULTS} more")
     return result.replace(

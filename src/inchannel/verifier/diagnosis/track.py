@@ -18,6 +18,7 @@ REACH = 64
 _MOST_PIECES = 8
 _SILENT = 0.01
 _CHANGE_COST = 1.5
+_UNBROKEN = 0.88
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,9 @@ def track_segments(samples: Complex, ideal: Complex, period: float, size: int, b
     ideal_spectrum = long_fft(ideal)
     pieces = [np.zeros((3, len(segments)))]
     least = None
-    while left.any() and len(pieces) <= _MOST_PIECES:
+    for _ in range(_MOST_PIECES):
+        if not left.any():
+            break
         unmatched = take((segments * left[:, None]).reshape(-1), 0, len(ideal), periodic=False)
         heights = np.abs(long_ifft(ideal_spectrum * long_fft(unmatched).conj()))
         lag = REACH + int(heights[REACH : REACH + math.ceil(period)].argmax())
@@ -66,10 +69,14 @@ def track_segments(samples: Complex, ideal: Complex, period: float, size: int, b
         good = fit > (least or max(by_chance, 0.6 * np.sort(fit)[-3:].min()))
         if not (good & left).any():
             break
-        # A later piece must match as well as the first: pilots that recur make weaker matches everywhere.
+        # Pilots recur, and few symbols match by chance, in many places. A true piece is good and unbroken.
+        followed = (good & left)[:-1] & is_on[1:]
+        if good[1:][followed].sum() >= _UNBROKEN * max(followed.sum() - 1, 1):
+            fit[~good] = 0
+            pieces.append(piece)
+        elif least is None:
+            break
         least = least or max(by_chance, 0.85 * float(np.median(fit[good])))
-        fit[~good] = 0
-        pieces.append(piece)
         left = left & ~good
     stacked = np.stack(pieces[1:] or pieces)
     chosen = _steadiest_path((stacked[:, 1] / (stacked[:, 1].max() or 1)) ** 2)
