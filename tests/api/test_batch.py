@@ -131,11 +131,11 @@ def test_an_unreadable_file_does_not_lose_the_others(full, single, tmp_path, mon
     assert stored["across"][0]["captures"] == [0, 2]
 
 
-def test_a_report_of_a_hundred_captures_stays_under_3_mb(tmp_path):
+def test_a_report_of_300_captures_stays_under_3_mb(tmp_path):
     ic.write(tmp_path / "a.sigmf-meta", ic.generate("E-TM3.1", bandwidth_mhz=5, impairments=["noise=22"]))
     with ThreadPoolExecutor(1) as executor:
         captures = [Capture.of({"file": str(tmp_path / "a.sigmf-meta"), "signal": "E-TM3.1"})]
         batch = run_batch(captures, Wishes(fingerprint=True, traces=True), executor)
-    write_report(tmp_path / "r.html", Batch.of(batch.captures * 100))
+    write_report(tmp_path / "r.html", Batch.of(batch.captures * 300))
     assert (tmp_path / "r.html").stat().st_size < 3_000_000
-    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<h3>Spectrum") == 20
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<article") == 300

@@ -36,6 +36,12 @@ def test_the_dominant_cause_is_named_first(signal, fields, cause, impairment):
     assert set(shares) == set(CAUSES)
 
 
+@pytest.mark.parametrize(("cause", "impairment"), [DOMINANT[0], DOMINANT[1], DOMINANT[-1]])
+@pytest.mark.parametrize("signal", ["A3-4", "N-TM", "TDD1.28-EVM"])
+def test_the_other_families_name_it_too(signal, cause, impairment):
+    assert next(iter(causes(signal, [impairment]))) == cause
+
+
 def test_wide_symbol_windowing_is_named_as_window_edge_interference():
     shares = causes("E-TM3.1", [], bandwidth_mhz=5, shaping="window", window_us=4)
     assert next(iter(shares)) == "window_edge"

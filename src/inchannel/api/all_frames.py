@@ -81,6 +81,9 @@ def measure_periods(
                     worst, worst_number = step, len(periods)
                 advance()
         except KeyboardInterrupt:
+            if progress is None:
+                # One capture of many: the batch is to stop, and keeps those that have finished.
+                raise
             interrupted = True
     facts = {"start_s": worst.start_s, "period": worst_number, "period_s": stride_s}
     result = worst.result.replace(

@@ -37,7 +37,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Gallery:
-    """Figures in order, as runs of one shape, and the titles of those that did not fit."""
+    """A run of plots and a run of tables, and the titles of those that did not fit."""
 
     runs: Sequence[Sequence[Figure]] = ()
     left_out: Sequence[str] = ()
@@ -54,11 +54,15 @@ def gallery(traces: Iterable[Trace], most_bytes: int = PAGE_BYTES, most_figures:
         if most_bytes < 0:
             break
         drawn[place] = each
-    figures = [drawn[place] for place in sorted(drawn)]
+    figures = sorted((drawn[place] for place in sorted(drawn)), key=_is_table)
     return Gallery(
-        [list(run) for _, run in groupby(figures, key=lambda each: each.shape)],
+        [list(run) for _, run in groupby(figures, key=_is_table)],
         [each.title for place, each in enumerate(listed) if place not in drawn],
     )
+
+
+def _is_table(drawn: Figure) -> bool:
+    return drawn.shape == "table"
 
 
 def figure(trace: Trace) -> Figure:

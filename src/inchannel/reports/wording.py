@@ -10,14 +10,14 @@ from inchannel.results import Measurement, Result, Verdict
 from inchannel.selftest.outcome import Check
 
 CAUSES = {
-    "iq_image": ("IQ image", "Gain, quadrature or skew error in the modulator."),
+    "iq_image": ("IQ image", "Gain, quadrature or skew of I and Q."),
     "iq_offset": ("IQ offset", "Carrier leakage in the modulator."),
-    "phase_error": ("Phase error", "Common phase error and phase noise of an oscillator."),
-    "compression": ("Compression", "An amplifier, clipping or crest factor reduction."),
+    "phase_error": ("Phase error", "Phase noise of an oscillator."),
+    "compression": ("Compression", "An amplifier, or clipping."),
     "spurs": ("Spurs", "Steady tones within the channel."),
-    "window_edge": ("Window-edge interference", "A long filter, an echo or wide symbol windowing."),
-    "frequency_response": ("Frequency response", "Tilt or ripple that no equaliser removed."),
-    "noise": ("Noise", "Noise, and whatever fits no other cause."),
+    "window_edge": ("Window-edge interference", "A long filter, an echo or windowing."),
+    "frequency_response": ("Frequency response", "Tilt or ripple that was not equalised."),
+    "noise": ("Noise", "Includes whatever fits no other cause."),
 }
 """The label of each cause of EVM, and where to look for it."""
 
