@@ -10,10 +10,14 @@ from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power
 from inchannel.errors import UsageError
 from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, resource_blocks
+from inchannel.settings import Settings
+from inchannel.verifier.common.readings import power_dbm
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.fit import SlotFit
 from inchannel.verifier.eutra_uplink.options import OtherCarrier, parse_carriers
 from inchannel.verifier.eutra_uplink.symbols import tone_pattern
+from inchannel.verifier.ue import UeLimits
+from inchannel.waveform import Waveform
 
 _LEAKAGE_ROOM = 24
 
@@ -61,6 +65,15 @@ class Aggregate:
             ):
                 joined.append(other)
         return tuple(joined[1:])
+
+    def limits(self, settings: Settings, capture: Waveform, on_power: float) -> UeLimits:
+        """Return the limits that apply. Carriers with a gap between them each have those of a single one."""
+        return UeLimits(
+            "aggregated" if self.contiguous else "eutra",
+            settings.limits,
+            capture.carrier_hz,
+            power_dbm(on_power, capture),
+        )
 
     def first_tones(self, carrier: OtherCarrier) -> Ints:
         """Return the lowest subcarrier of each of a carrier's resource blocks that the capture shows."""

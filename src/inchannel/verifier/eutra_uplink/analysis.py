@@ -70,9 +70,11 @@ def _run_test(capture: Waveform, request: Request, reach: int) -> Result | None:
     if isinstance(request.signal, Prach) and preambles():
         return preambles()
     symbols = find_symbols(stream, reach, getattr(request.signal, "cyclic_prefix", "normal"))
+    if symbols is None:
+        return preambles()
     # Every symbol of a PUCCH could pass for the DMRS of a narrow PUSCH, so it is looked for first.
-    lock = symbols and (find_pucch(symbols, request, reach, rate_hz) or find_pusch(symbols, request, reach, rate_hz))
-    if symbols is None or lock is None:
+    lock = find_pucch(symbols, request, reach, rate_hz) or find_pusch(symbols, request, reach, rate_hz)
+    if lock is None:
         return preambles()
     # So could a slice of a preamble, which is a chirp too, but has no prefix at this spacing.
     if lock.found.get("n_rb", math.inf) <= PRACH_RB + 2 and symbols.likeness < _PLAIN_PREFIX and preambles():

@@ -20,7 +20,7 @@ def delay_profiles(products: Complex, oversampling: int) -> tuple[Real, Real]:
     return lags / size, power(scipy.fft.ifft(products, size, norm="forward")[:, lags])
 
 
-def undelayed(products: Complex, delays: Real, first_tone: float) -> Complex:
+def undelayed(products: Complex, delays: Real, first_tone: Real | float) -> Complex:
     """Undo a delay in each slot. `first_tone` is the frequency of the first column, in subcarriers."""
     return products * phasor(delays, products.shape[1], delays * first_tone)
 

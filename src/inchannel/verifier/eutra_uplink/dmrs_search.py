@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from inchannel.arrays import Complex, Ints, Real, frozen
+from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra_uplink.reference import (
     base_sequence,
@@ -26,9 +27,10 @@ SEGMENT = 96
 
 _PLAIN, _GROUP, _SEQUENCE = range(3)
 _SEEDS = 510
-_SHORTLIST = 700
-# Evidence in nats: more than noise alone gives the best sequence of a slot, and the head start of what the user stated.
-_NOISE_PEAK = 14.0
+_SHORTLIST = 400
+# Evidence in nats: more than noise gives the best sequence of a slot, and more than a wrong sequence does.
+_NOISE_PEAK, _PLAIN_PEAK = 14.0, 60.0
+# The head start of what the user stated.
 _CELL_PRIOR, _FIELD_PRIOR = 8.0, 3.0
 
 
@@ -145,17 +147,27 @@ def match_dmrs(rows: Complex, places: Ints, stated: Pusch, symbols_per_slot: int
     slots = np.flatnonzero(energy > 0.05 * energy.max())
     if not len(slots):
         return None
-    shares = power(shift_spectra(segment[slots], places[:SEGMENT], length))
+    rows, places = segment[slots], places[:SEGMENT]
     scale = 1 / (count * energy[slots, None])
-    steps = shares.shape[-1]
-    peaks = evidence_of(shares.reshape(len(slots), -1, steps).max(axis=1) * scale, count)
-    # In deep noise the peaks mislead, and the prefix's timing is the better guess.
-    for step in dict.fromkeys([int(peaks.sum(axis=0).argmax()), steps // 2]):
-        if not beats_chance(peaks[:, step].sum(), len(slots)):
+    # A few slots show the delay, unless they are in deep noise.
+    for some in (slice(len(slots) // 2, len(slots) // 2 + 2), slice(None)):
+        shares = power(shift_spectra(rows[some], places, length))
+        steps = shares.shape[-1]
+        by_step = evidence_of(shares.reshape(len(shares), -1, steps).max(axis=1) * scale[some], count)
+        if by_step.max(axis=1).min() > _PLAIN_PEAK:
+            break
+    # There the peaks mislead too, and the prefix's timing is the better guess.
+    for step in dict.fromkeys([int(by_step.sum(axis=0).argmax()), steps // 2]):
+        turned = rows * cis(places * fine_delay(step, steps))
+        folded = np.einsum(
+            "rbk,sbk->rsk", turned.reshape(len(rows), -1, 12), _conjugates(length).reshape(-1, count // 12, 12)
+        )
+        evidence = evidence_of(power(scipy.fft.fft(folded)) * scale[..., None], count)
+        peaks = evidence.max(axis=(1, 2))
+        if not beats_chance(peaks.sum(), len(slots)):
             continue
-        evidence = evidence_of(shares[..., step] * scale[..., None], count)
         total, (hopping, seed, first, shift) = _best_hypothesis(evidence, slots, stated, length, symbols_per_slot)
         # Base sequences whose shifts follow no cell are some other channel.
-        if beats_chance(total, len(slots)) and total > 0.8 * peaks[peaks[:, step] > _NOISE_PEAK, step].sum():
+        if beats_chance(total, len(slots)) and total > 0.8 * peaks[peaks > _NOISE_PEAK].sum():
             return DmrsMatch(_fields(hopping, seed, shift, stated, length), first, fine_delay(step, steps))
     return None

@@ -25,7 +25,7 @@ from inchannel.phy.eutra_uplink.prach import (
 from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.testmodels.eutra_uplink import Prach
 from inchannel.verifier.common.request import Request
-from inchannel.verifier.eutra_uplink.lock import place_in_channel
+from inchannel.verifier.eutra_uplink.lock import place_in_channel, plain_signal
 from inchannel.verifier.eutra_uplink.symbols import Stream, coarse_spectrum, running_mean
 
 # The band of a preamble is searched at this rate.
@@ -213,7 +213,7 @@ def find_preambles(
         return None
     found = {"bandwidth_mhz": place.bandwidth_mhz, "rb_offset": place.first_rb}
     channel_rb = resource_blocks(place.bandwidth_mhz)
-    cell = stated if stated is not None and stated.format == number else Prach(name=f"PRACH-{number}")
+    cell = stated if stated is not None and stated.format == number else plain_signal(f"PRACH-{number}")
     shifts = _shifts(bursts, cell)
     return Preambles(
         number,

@@ -19,7 +19,7 @@ from inchannel.testmodels.eutra_uplink import Pucch
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.decisions import decide_pucch
 from inchannel.verifier.eutra_uplink.dmrs_search import evidence_of, fine_delay, shift_spectra
-from inchannel.verifier.eutra_uplink.lock import Lock, beats_chance, place_in_channel
+from inchannel.verifier.eutra_uplink.lock import Lock, beats_chance, place_in_channel, plain_signal
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS
 from inchannel.verifier.eutra_uplink.symbols import MOST_WHOLE_OFFSET, Symbols, running_mean
 
@@ -95,7 +95,7 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
         or 12 * resource_blocks(place.bandwidth_mhz) != 24 * place.first_rb + np.ptp(blocks) + 12
     ):
         return None
-    stated = request.signal if isinstance(request.signal, Pucch) else Pucch(name="PUCCH-1")
+    stated = request.signal if isinstance(request.signal, Pucch) else plain_signal("PUCCH-1")
     prefix = symbols.cyclic_prefix
     per_slot = symbols_per_subframe(prefix) // 2
     low, high = (symbols.values[:, first : first + 12] for first in blocks)
@@ -141,7 +141,7 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
                 break
         if best[0] > _LEAST_MATCH:
             resource = best[1]
-            found = {
+            found: dict[str, Any] = {
                 "bandwidth_mhz": place.bandwidth_mhz,
                 "cyclic_prefix": prefix,
                 "cell_id": cell_id,
@@ -151,5 +151,5 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
             alike = resource.spread == stated.resource.spread and (resource.spread or prefix == "normal")
             name = stated.name if alike else f"PUCCH-{resource.format}"
-            return Lock(name, found, Pucch(name=name, **found), float(frame_s), frequency_hz)
+            return Lock(name, found, plain_signal(name, **found), float(frame_s), frequency_hz)
     return None

@@ -1,7 +1,7 @@
 """Finding a PUSCH: its allocation from the power of the subcarriers, and the rest from its reference signal."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -16,7 +16,7 @@ from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.testmodels.eutra_uplink import Pusch
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.dmrs_search import match_dmrs
-from inchannel.verifier.eutra_uplink.lock import Lock, place_in_channel
+from inchannel.verifier.eutra_uplink.lock import Lock, place_in_channel, plain_signal
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S
 from inchannel.verifier.eutra_uplink.symbols import WIDEST_TONE, Symbols, running_mean
 
@@ -25,8 +25,6 @@ _INTERLACES = ((10, 5), (10, 10))
 # An allocated subcarrier has at least this share of the strongest one's power: generously, then strictly.
 _THRESHOLDS = (0.03, 0.25)
 _LEAST_COHERENCE = 0.12
-# The search needs no block size, and choosing one takes a millisecond.
-_ANY_BLOCK = 16
 
 
 class Allocation(NamedTuple):
@@ -68,7 +66,7 @@ def _allocations(symbols: Symbols, stated: Pusch, reach: int) -> Iterator[Alloca
     own = [(stated.n_rb, stated.interlace_step)]
     shapes = [(size, 1) for size in LEGAL_SIZES] + list(_INTERLACES) + own
     levels = [max(np.sqrt(floor * top), share * top) for share in _THRESHOLDS]
-    found = [_heaviest(np.log(inside / level), shapes, start) for level in levels]
+    found = [_heaviest(np.log(inside / level), shapes, start) for level in dict.fromkeys(levels)]
     if stated.name != "PUSCH" or "n_rb" in stated.model_fields_set:
         found.append(_heaviest(np.log(inside), own, start))
     for each in dict.fromkeys(found):
@@ -90,6 +88,14 @@ def _explained(rows: Complex, dmrs: Complex, places: Ints) -> float:
     return float(power(scipy.fft.ifft(spread, norm="forward", overwrite_x=True)).max(axis=1).sum()) / len(places)
 
 
+def _level_around(level: Real, symbol: int, per_slot: int) -> bool:
+    """Tell whether a reference symbol lies among symbols as strong. The downlink's PSS, a chirp too, need not."""
+    weakest = sliding_window_view(np.pad(level, 2, "edge"), 5).min(axis=1)[symbol::per_slot]
+    own = level[symbol::per_slot]
+    strong = own > 0.7 * own.max()
+    return bool(np.median(weakest[strong] / own[strong]) > 0.5)
+
+
 def _lock_on(
     symbols: Symbols, allocation: Allocation, stated: Pusch, request: Request, sample_rate_hz: float
 ) -> tuple[float, Lock] | None:
@@ -109,7 +115,7 @@ def _lock_on(
         match = match_dmrs(rows, places, stated, per_slot) if len(rows) else None
         if match is None:
             continue
-        found = {
+        found: dict[str, Any] = {
             "bandwidth_mhz": place.bandwidth_mhz,
             "cyclic_prefix": prefix,
             "rb_offset": place.first_rb,
@@ -118,12 +124,12 @@ def _lock_on(
             "group_hopping": stated.group_hopping,
             "sequence_hopping": stated.sequence_hopping,
         } | match.fields
-        plain = Pusch(name="PUSCH", payload_bits=_ANY_BLOCK, **found)
+        plain = plain_signal("PUSCH", **found)
         dmrs = plain.dmrs()[(match.first_slot + np.arange(len(rows))) % FRAME_SLOTS]
         explained = _explained(rows, dmrs, places)
-        # The downlink's PSS is such a sequence too, but the symbols around it are not as strong.
-        around = np.median([level[at::per_slot].sum() for at in range(per_slot)]) / level[symbol::per_slot].sum()
-        if explained > max(_LEAST_COHERENCE, symbols.likeness / 4) * power(rows).sum() and around > 0.45:
+        if explained > max(_LEAST_COHERENCE, symbols.likeness / 4) * power(rows).sum() and _level_around(
+            level, symbol, per_slot
+        ):
             within_s = symbol_times_ts(prefix, 1)[0][DMRS_SYMBOL[prefix]] / TS_PER_SECOND
             frame_s = symbols.body_s[symbol] + match.delay / SPACING_HZ - within_s - match.first_slot * SLOT_S
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
@@ -133,7 +139,7 @@ def _lock_on(
 
 def find_pusch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: float) -> Lock | None:
     """Return the PUSCH within `reach` subcarriers of the centre, or failing that anywhere."""
-    stated = request.signal if isinstance(request.signal, Pusch) else Pusch(name="PUSCH", payload_bits=_ANY_BLOCK)
+    stated = request.signal if isinstance(request.signal, Pusch) else plain_signal("PUSCH")
     tried: set[Allocation] = set()
     for each_reach in (reach, WIDEST_TONE):
         allocations = [each for each in _allocations(symbols, stated, each_reach) if each not in tried]

@@ -150,6 +150,8 @@ def fit_slots(slots: Slots, view: View, layout: Layout, reference: Reference, st
         error = power(received[few] - response.gains[few, None] * ideal[few]) * used[few, :, None]
         left = np.median((error.sum(axis=1) * allocated[few]).sum(axis=1)) + 1e-11 * power(received[0]).sum()
         removed = (turned + np.abs(step) ** 2 * used.sum(axis=1)).max()
-        if removed < 0.02 * left and not (unsure and done == 0):
+        # What one round leaves of it comes from the overlap of the estimates, which a wide allocation makes small.
+        if removed < left * max(0.02, allocated[0].sum() / 3000) and not (unsure and done == 0):
             break
+    assert response is not None
     return SlotFit(slots, view, frequency_hz, leakage, samples, received, ideal, response)

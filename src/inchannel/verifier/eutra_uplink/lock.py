@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inchannel.phy.eutra.frame import RB_HZ, bandwidths_mhz, resource_blocks
+from inchannel.testmodels import define
 from inchannel.testmodels.eutra_uplink import Pucch, Pusch
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink.symbols import MOST_WHOLE_OFFSET
@@ -36,6 +37,11 @@ class Place:
     first_rb: int
     whole_offset: int
     """The frequency error in subcarriers that this implies."""
+
+
+def plain_signal(name: str, **fields: Any) -> Any:
+    """Define a signal for a search. A PUSCH gets the smallest block, since choosing a size takes a millisecond."""
+    return define(name, **({"payload_bits": 16} if name == "PUSCH" else {}), **fields)
 
 
 def beats_chance(evidence: float, terms: int) -> bool:

@@ -13,7 +13,7 @@ from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.results import Measurement, Result
 from inchannel.tables import Source
 from inchannel.testmodels.eutra_uplink import Prach
-from inchannel.verifier.common.readings import holds, power_dbm, power_reading
+from inchannel.verifier.common.readings import holds, power_reading
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink import readings, traces
 from inchannel.verifier.eutra_uplink.aggregation import Aggregate
@@ -24,7 +24,6 @@ from inchannel.verifier.eutra_uplink.method import METHOD, method_table, preambl
 from inchannel.verifier.eutra_uplink.preamble_fit import PreambleFit, PreambleGrid, fit_preamble
 from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
 from inchannel.verifier.eutra_uplink.symbols import Stream
-from inchannel.verifier.ue import UeLimits
 from inchannel.waveform import Waveform
 
 # A loop is unrolled by this much on either side, which is more than the longest preamble.
@@ -48,11 +47,12 @@ def run_prach_test(capture: Waveform, stream: Stream, request: Request, reach: i
         longer = capture.replace(samples=_unrolled(capture.samples, capture.sample_rate_hz))
         lead_s = (longer.duration_s - capture.duration_s) / 2
         found = find_preambles(Stream.of(longer), request, reach, capture.sample_rate_hz, lead_s)
-        result = found and _measure(capture, longer, found, request)
-        if result is not None or found is None:
+        if found is None:
+            return None
+        if result := _measure(capture, longer, found, request):
             return result
     found = find_preambles(stream, request, reach, capture.sample_rate_hz)
-    return found and _measure(capture, capture, found, request)
+    return _measure(capture, capture, found, request) if found else None
 
 
 def _fit_all(
@@ -125,8 +125,7 @@ def _measure(capture: Waveform, record: Waveform, found: Preambles, request: Req
     repeats = looped or bool(settings.loop and whole)
     counted = [fits[each % len(fits)] for each in range(needed if repeats else len(fits))]
     on_power = float(np.mean([fit.mean_power for fit in fits]))
-    kind = "aggregated" if aggregate.contiguous else "eutra"
-    limits = UeLimits(kind, settings.limits, capture.carrier_hz, power_dbm(on_power, capture))
+    limits = aggregate.limits(settings, capture, on_power)
     by_window = {name: 100 * np.sqrt(np.mean([fit.square(name) for fit in counted])) for name in grid.windows._fields}
     evm = readings.evm_readings(by_window, tested_windows(settings), "PRACH", "QPSK", limits)
     emissions = Measurement("In-band emission margin", None, "dB")

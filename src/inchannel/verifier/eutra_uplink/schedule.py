@@ -15,7 +15,7 @@ from inchannel.verifier.eutra_uplink.delays import Line, delay_profiles, refine_
 from inchannel.verifier.eutra_uplink.dmrs_search import evidence_of
 from inchannel.verifier.eutra_uplink.layout import Layout
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S
-from inchannel.verifier.eutra_uplink.symbols import Stream
+from inchannel.verifier.eutra_uplink.symbols import Stream, slot_bodies
 
 SIGNIFICANT = 4.0
 """An estimate within this many of its deviations of zero is not corrected, since that would only add its noise."""
@@ -71,7 +71,7 @@ class Survey:
         sides = [side for side in sides if len(side[0]) > 1]
         if not sides:
             return self.timeline.frequency_hz
-        trials = np.arange(-60, 60, 0.25 / duration_s)
+        trials = np.arange(-480, 480, 0.25 / duration_s)
         heights = sum(power(np.exp(-2j * np.pi * np.outer(trials, times)) @ values) for values, times in sides)
         near = trials[np.argmax(heights * (1 - 1e-6 * np.abs(trials)))]
         extra_hz = float(np.mean([strongest_frequency(values, times, near) for values, times in sides]))
@@ -89,7 +89,7 @@ def _reference_symbols(stream: Stream, layout: Layout, timeline: Timeline, slots
     With it come each span's first tone, and the delay in symbol bodies that rounding the window causes.
     """
     symbol = int(np.argmax(layout.roles[0] == Role.DMRS))
-    bodies, prefixes = stream.slot_bodies(layout.signal.cyclic_prefix)
+    bodies, prefixes = slot_bodies(layout.signal.cyclic_prefix, stream.size)
     size, early = stream.size, int(prefixes[1]) // 2
     exact = timeline.start_s(slots) * stream.rate_hz + bodies[symbol] / (1 + timeline.clock)
     opens = np.rint(exact).astype(np.int64) - early

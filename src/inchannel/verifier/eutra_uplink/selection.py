@@ -121,7 +121,7 @@ def capture_fault(seen: Survey, sent: Ints, selection: Selection, errors: Real, 
     expected = np.isin(seen.slots // 2 % 10, sent % 10) if tdd else np.ones(len(seen.slots), bool)
     lost = (seen.foreign & expected) | (np.isin(seen.slots, numbers) & ~seen.present & seen.clear)
     lost &= (seen.slots <= numbers[-1]) | (not full)
-    typical = np.nanmedian(levels, axis=1, keepdims=True)
+    typical = np.nanmean(levels, axis=1, keepdims=True)
     jumps = np.flatnonzero(np.diff(np.interp(numbers, seen.slots, seen.steps_s)))
     outliers = np.flatnonzero(errors > 4 * np.median(errors) + 1e-8)
     faults = {

@@ -11,7 +11,7 @@ from inchannel.phy.qam import BITS_PER_SYMBOL, peak_to_rms
 from inchannel.results import Measurement, Result, Verdict
 from inchannel.tables import Source
 from inchannel.testmodels.eutra_uplink import Pusch
-from inchannel.verifier.common.readings import holds, power_dbm, power_reading
+from inchannel.verifier.common.readings import holds, power_reading
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink import readings, traces
 from inchannel.verifier.eutra_uplink.delays import Line
@@ -57,7 +57,9 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
         errors = np.maximum(measured.equalised.data["low"], measured.equalised.data["high"])
         if not wraps or settings.loop or not seam_shows(selection, errors, capture):
             break
-    levels = np.where(measured.layout.used, power(measured.layout.pick(measured.fit.centre)).mean(axis=2), np.nan)
+    levels = np.where(
+        measured.layout.used, power(measured.layout.pick(measured.fit.centre)[..., :240]).mean(axis=2), np.nan
+    )
     fault = capture_fault(seen, sent, selection, errors, levels, found["duplex"] == "tdd")
     jumped = "The timing jumps between slots, and each slot was measured at its own."
     return _judge(measured, capture, request, fault).noted(*[jumped] * bool(seen.steps_s.any()))
@@ -120,8 +122,7 @@ def _judge(measured: Measured, capture: Waveform, request: Request, fault: str |
     on_power = mean_power(fit.slots.samples[: len(distinct)])
     if measured.aggregate.others:
         on_power = float(power(layout.pick(fit.centre))[distinct].sum(axis=2).mean(where=layout.used[distinct]))
-    kind = "aggregated" if measured.aggregate.contiguous else "eutra"
-    limits = UeLimits(kind, request.settings.limits, capture.carrier_hz, power_dbm(on_power, capture))
+    limits = measured.aggregate.limits(request.settings, capture, on_power)
     clock, errors_hz = _clock_and_frequencies(measured, request)
     leakage = readings.leakage_ratios(fit, layout)
     in_band = readings.InBand.of(fit, layout, distinct, measured.aggregate, measured.modulation, limits)

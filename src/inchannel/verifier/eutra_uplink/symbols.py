@@ -1,6 +1,7 @@
 """Finding SC-FDMA symbols from their prefixes alone, before anything is known of what they carry."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -22,6 +23,15 @@ WIDEST_TONE = 624
 _HEAD_SLOTS = 22
 _LARGEST_SIZE = 4096
 _LEAST_DEVIATIONS = 3.0
+_PLAIN_LIKENESS, _PLAIN_DEVIATIONS = 0.9, 25.0
+
+
+class _Peak(NamedTuple):
+    deviations: float
+    start: int
+    kind: CyclicPrefix
+    correlation: complex
+    likeness: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +57,6 @@ class Stream:
     def slot(self) -> int:
         """The samples of a slot."""
         return self.size * 15 // 2
-
-    def slot_bodies(self, cyclic_prefix: CyclicPrefix) -> tuple[Ints, Ints]:
-        """Return where the bodies of a slot's symbols start, and their prefixes, in samples."""
-        return slot_bodies(cyclic_prefix, self.size)
 
     def head(self) -> tuple[int, Complex]:
         """Return the first stretch of a little over a frame in which something is sent, and where it starts."""
@@ -135,10 +141,11 @@ def _over_prefixes(folded: Complex, bodies: Ints, prefixes: Ints) -> Complex:
     """Sum over a slot's prefixes, for every place at which the slot could start."""
     period = len(folded)
     total = np.concatenate([[0], np.cumsum(np.tile(folded, 2), dtype=np.result_type(folded, np.float64))])
-    return sum(
-        total[body : body + period] - total[body - prefix : body - prefix + period]
-        for body, prefix in zip(bodies.tolist(), prefixes.tolist(), strict=True)
-    )
+    sums = np.zeros(period, total.dtype)
+    for body, prefix in zip(bodies.tolist(), prefixes.tolist(), strict=True):
+        sums += total[body : body + period]
+        sums -= total[body - prefix : body - prefix + period]
+    return sums
 
 
 def _without_leakage(values: Complex, tones: Ints, starts: Ints, size: int, early: int) -> None:
@@ -155,33 +162,45 @@ def _without_leakage(values: Complex, tones: Ints, starts: Ints, size: int, earl
         values[:, near] -= np.outer(smooth * turns[:, best], patterns[best])
 
 
-def find_symbols(stream: Stream, reach: int, likely: CyclicPrefix) -> Symbols | None:
-    """Demodulate the head of a stream, or return None if nothing within `reach` subcarriers has a prefix."""
-    offset, head = stream.head()
+def _best_prefix(stream: Stream, samples: Complex, reach: int, likely: CyclicPrefix) -> _Peak:
+    """Correlate the prefixes with the tails, for both kinds of prefix and every start of a slot."""
     size = stream.size
-    if len(head) < stream.slot:
-        return None
-    samples, share = _isolate(head, size, reach)
+    samples, share = _isolate(samples, size, reach)
     products = _fold(samples[size:] * samples[:-size].conj(), stream.slot)
     # A sinusoid correlates at every place alike.
     products -= products.mean()
     powers = power(samples)
     energy = _fold(powers[size:], stream.slot) + _fold(powers[:-size], stream.slot)
     peaks = []
-    kinds: tuple[CyclicPrefix, ...] = ("normal", "extended")
+    kinds: tuple[CyclicPrefix, ...] = (likely, "extended" if likely == "normal" else "normal")
     for kind in kinds:
-        bodies, prefixes = stream.slot_bodies(kind)
-        sums, totals = _over_prefixes(products, bodies, prefixes), _over_prefixes(energy, bodies, prefixes).real / 2
+        bodies, prefixes = slot_bodies(kind, size)
+        sums, totals = _over_prefixes(products, bodies, prefixes), _over_prefixes(energy, bodies, prefixes) / 2
         likeness = np.abs(sums) / (totals + 1e-3 * totals.max() + 1e-30)
         start = int(np.argmax(likeness))
-        deviations = likeness[start] * np.sqrt(prefixes.sum() * share * len(head) / stream.slot)
-        peaks.append((deviations * (1.2 if kind == likely else 1), start, kind, complex(sums[start]), likeness[start]))
-    deviations, start, kind, correlation, best = max(peaks, key=lambda peak: peak[0])
+        deviations = likeness[start] * np.sqrt(prefixes.sum() * share * len(samples) / stream.slot)
+        peaks.append(_Peak(deviations * (1.2 if kind == likely else 1), start, kind, sums[start], likeness[start]))
+        if likeness[start] > _PLAIN_LIKENESS:
+            break
+    return max(peaks, key=lambda peak: peak.deviations)
+
+
+def find_symbols(stream: Stream, reach: int, likely: CyclicPrefix) -> Symbols | None:
+    """Demodulate the head of a stream, or return None if nothing within `reach` subcarriers has a prefix."""
+    offset, head = stream.head()
+    size = stream.size
+    if len(head) < stream.slot:
+        return None
+    # For a wide, clean signal the first slots are enough.
+    peak = _best_prefix(stream, head[: 3 * stream.slot], reach, likely)
+    if peak.likeness < _PLAIN_LIKENESS or peak.deviations < _PLAIN_DEVIATIONS:
+        peak = _best_prefix(stream, head, reach, likely)
+    deviations, start, kind, correlation, best = peak
     if deviations < _LEAST_DEVIATIONS:
         return None
     # The shift by half a subcarrier makes the prefix the negated tail.
     fraction = float(np.angle(-correlation)) / (2 * np.pi)
-    bodies, prefixes = stream.slot_bodies(kind)
+    bodies, prefixes = slot_bodies(kind, size)
     early = int(prefixes[1]) // 2
     starts = (start + stream.slot * np.arange(-1, len(head) // stream.slot + 1)[:, None] + bodies).ravel()
     starts = starts[(starts >= early) & (starts - early + size <= len(head))]

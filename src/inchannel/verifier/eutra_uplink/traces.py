@@ -186,7 +186,8 @@ def describe_preambles(
         for name in tested_windows(settings)
     ]
     by_tone = Series("Centre window", grid.tones * grid.form.spacing_hz / 1e6, 100 * np.sqrt(power(error).mean(axis=0)))
-    traces = _sample_plots([fit.samples for fit in fits], grid.rate_hz, signal.channel_rb, capture) | {
+    traces = _sample_plots([fit.samples for fit in fits], grid.rate_hz, signal.channel_rb, capture)
+    traces |= {
         "constellation_data": constellation(
             "PRACH over its ideal value", 1 + error * ideal.conj(), np.ones(1, np.complex64)
         ),

@@ -106,8 +106,8 @@ def _evms(scene: Scene, signal: Pusch | Pucch, errors: Errors, doubt: _Doubt) ->
         each = [errors.square(role, counts, (window,))[0] for window in ("centre", *windows)]
         known = max(float(power(errors.known[window][view.roles == role]).mean()) for window in windows)
         edge = max(each) - each[0]
-        # What only an edge shows changes with the timing, by up to its own size for each sample.
-        unsure = 2 * _NUDGE * known + abs(edge) * min(doubt.timing_samples, 2) + _floor(errors, doubt) ** 2
+        # What only an edge shows changes with the timing, steeply: a fading symbol's error grows as the fifth power.
+        unsure = 2 * _NUDGE * known + abs(edge) * min(5 * doubt.timing_samples, 2) + _floor(errors, doubt) ** 2
         unsure += doubt.seam_rad**2 / 4 * counts.max() / counts.sum() + 0.002 * mean
         unsure += 20 * float((errors.gain_variance**2).mean()) * mean
         if role == Role.DMRS and len(windows) == 2:
