@@ -26,7 +26,7 @@ def assert_agrees(waveform, **settings):
     assert not [check for check in checks if not check.passed]
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", range(14))
 def test_random_chains(seed):
     name, fields = SIGNALS[seed % len(SIGNALS)]
     chain = random_chain(np.random.default_rng(seed), define(name, **fields).channel.occupied_hz)

@@ -175,6 +175,12 @@ def _hypotheses(samples: Complex, shape: Allocation, start: int) -> list[tuple[A
     return [(allocation, each, least[2]) for error, each, _ in scores[kind] if error < 2 * least[0] + 2e-3]
 
 
+def _uses_every_ring(allocation: Allocation, ideal: Complex) -> bool:
+    """Tell 16QAM, a quarter of whose points are inner and a quarter outer ones, from QPSK at a wrong gain."""
+    levels = power(deprecode(ideal[:, allocation.data_symbols]))
+    return allocation.bits_per_symbol < 4 or bool(min(np.mean(levels < 0.6), np.mean(levels > 1.4)) > 0.12)
+
+
 def _follow(recording: Recording, burst: Burst, allocation: Allocation, lock: Lock) -> tuple[Run, float] | None:
     """Decide and fit in turn, over more and more of the burst, so that a clock error never runs out of reach."""
     slot_ts, own = allocation.slot_ts, channel_tones(allocation.spacing_hz)[allocation.columns]
@@ -192,7 +198,11 @@ def _follow(recording: Recording, burst: Burst, allocation: Allocation, lock: Lo
         run = Run(Slots(allocation, starts_ts[kept] - first_ts, ideal), lock.moved(first_ts / TS_PER_SECOND))
         run, share = fitted(recording, run)
         if last:
-            return (run, share) if np.quantile(errors, 0.25) < _most_error(allocation) else None
+            good = errors < _most_error(allocation)
+            locked = good.mean() >= 0.25 and _uses_every_ring(
+                allocation, ideal[errors <= np.quantile(errors[good], 0.7)]
+            )
+            return (run, share) if locked else None
         lock, last = run.lock.moved(-first_ts / TS_PER_SECOND), count == total
         count = min(4 * count, total)
 

@@ -13,7 +13,7 @@ from inchannel.verifier.nbiot.alignment import Lock, Recording
 from inchannel.verifier.nbiot_uplink.blind import decide
 from inchannel.verifier.nbiot_uplink.bursts import Burst
 from inchannel.verifier.nbiot_uplink.fit import FIT_RATE_HZ, TS_PER_FIT_SAMPLE, fit_samples
-from inchannel.verifier.nbiot_uplink.quality import allocated_elements
+from inchannel.verifier.nbiot_uplink.quality import rough_elements
 from inchannel.verifier.nbiot_uplink.sent import Run, Slots
 from inchannel.verifier.nbiot_uplink.template import follow, spectrum_offset_hz
 
@@ -60,7 +60,10 @@ def find_by_dmrs(recording: Recording, bursts: list[Burst], signal: NpuschData, 
     run = None if lock is None else follow(recording, bursts, signal, period, signal.period_ts, lock)
     if run is None or not isinstance(run.sent, Slots):
         return None
-    elements = allocated_elements(recording, run, allocation)
+    channel = rough_elements(recording, run)
+    elements = channel[..., allocation.columns]
+    if power(elements).mean() < 0.7 * power(channel).mean(axis=(0, 1)).max():
+        return None
     # Several tones' DMRS is the same in every slot, so any steady signal has a peak. It has no flat response, though.
     ratios = (elements * run.sent.grid.conj()).sum(axis=1)[:_MOST_SLOTS]
     sums = ratios.sum(axis=1, keepdims=True)

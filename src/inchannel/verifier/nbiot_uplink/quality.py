@@ -9,7 +9,6 @@ from inchannel.dsp.fourier import cis, phasor
 from inchannel.dsp.levels import power
 from inchannel.dsp.resample import take
 from inchannel.phy.nbiot.carrier import TONE_OFFSET, channel_tones
-from inchannel.phy.nbiot.npusch import Allocation
 from inchannel.phy.ofdm import TS_PER_SECOND, demodulate
 from inchannel.verifier.nbiot.alignment import Recording, aligned
 from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent
@@ -37,12 +36,11 @@ def to_elements(units: Complex, sent: Sent, rate_hz: float, early: int) -> Compl
     return demodulate(units.ravel(), starts, early, size, tones, TONE_OFFSET).reshape(len(units), len(bodies), -1)
 
 
-def allocated_elements(recording: Recording, run: Run, allocation: Allocation) -> Complex:
-    """Return `[slot, symbol, allocated tone]` from the narrow copy, which is quick and good enough to search with."""
+def rough_elements(recording: Recording, run: Run) -> Complex:
+    """Return the elements from the narrow copy, which is quick and good enough to search with."""
     narrow = recording.narrowed
     rate_hz = narrow.analysis_rate_hz
-    elements = to_elements(unit_samples(narrow, run), run.sent, rate_hz, run.sent.windows(rate_hz).centre)
-    return elements[..., allocation.columns]
+    return to_elements(unit_samples(narrow, run), run.sent, rate_hz, run.sent.windows(rate_hz).centre)
 
 
 def _dot(left: Complex, right: Complex) -> Complex:

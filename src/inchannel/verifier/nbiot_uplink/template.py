@@ -13,7 +13,7 @@ from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal
 from inchannel.verifier.nbiot.alignment import EARLY_S, SEARCH_RATE_HZ, Lock, Recording, aligned
 from inchannel.verifier.nbiot_uplink.bursts import Burst, inside
 from inchannel.verifier.nbiot_uplink.fit import FIT_RATE_HZ, TS_PER_FIT_SAMPLE, fit_samples, ideal_samples
-from inchannel.verifier.nbiot_uplink.quality import allocated_elements
+from inchannel.verifier.nbiot_uplink.quality import rough_elements
 from inchannel.verifier.nbiot_uplink.sent import Run, Sent, Slots, fitted
 
 _SEARCH_ELEMENTS = 4000
@@ -126,7 +126,7 @@ def _sent_only(recording: Recording, bursts: list[Burst], run: Run) -> Run:
     if not bursts[0].alone or not isinstance(run.sent, Slots) or run.numbers is None:
         return run
     sent = run.sent
-    levels = power(allocated_elements(recording, run, sent.allocation)).sum(axis=(1, 2))
+    levels = power(rough_elements(recording, run)[..., sent.allocation.columns]).sum(axis=(1, 2))
     kept = levels >= 0.2 * np.quantile(levels, 0.9)
     first_ts = int(sent.starts_ts[kept][0])
     lock = run.lock.moved(first_ts / TS_PER_SECOND)
