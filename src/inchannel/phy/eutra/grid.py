@@ -180,7 +180,7 @@ def _add_control(grid: Grid, overhead: Overhead, rows: Ints, cfi: int, units: in
 def _add_pdsch(grid: Grid, user: User, free: Mask) -> None:
     rows = grid.subframes % len(user.blocks)
     taken = free & np.repeat(user.blocks[rows], 12, axis=1)[:, None, :]
-    counts = [np.count_nonzero(each) for each in taken]
+    counts = [int(np.count_nonzero(each)) for each in taken]
     if not any(counts):
         return
     c_init = user.rnti * 2**14 + grid.subframes % 10 * 2**9 + grid.cell.cell_id

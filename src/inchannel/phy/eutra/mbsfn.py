@@ -134,7 +134,7 @@ def build_mbsfn_grid(area: MbsfnArea, subframes: Ints, bits_per_symbol: int, pay
             subcarriers, sent = reference_signals(area, subframe, symbol)
             values[row, symbol, subcarriers], elements[row, symbol, subcarriers] = sent, Element.MBSFN_RS
         taken = elements[row] == Element.PMCH
-        count = np.count_nonzero(taken) * bits_per_symbol
+        count = int(np.count_nonzero(taken)) * bits_per_symbol
         scrambling = gold(_slot(area, subframe) // 2 * 2**9 + area.cell_id, count)
         values[row][taken] = map_bits(payload(subframe, count) ^ scrambling, bits_per_symbol)
     blocks = np.repeat(counted[:, None], area.n_rb, axis=1)

@@ -125,7 +125,7 @@ class EutraTestModel(DownlinkSignal):
             "Subframes": self.cell.kinds * (self.period_subframes // 10),
             "Synchronisation signals": f"{overhead.sync_db:g} dB",
             "PBCH": f"{overhead.pbch_db:g} dB",
-            "Control symbols": str(control_symbols(self.cell, overhead.cfi)),
+            "Control symbols": str(control_symbols(self.cell, int(overhead.cfi))),
             "PCFICH": f"{overhead.pcfich_db:g} dB",
             "PHICH groups": f"{overhead.phich_units} of two, each at {overhead.phich_db:g} dB",
             "PDCCH": f"{overhead.pdcch_quadruplets} groups at {overhead.pdcch_db:g} dB",

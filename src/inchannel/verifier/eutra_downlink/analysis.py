@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from inchannel.phy.eutra.windows import window_source
-from inchannel.phy.qam import MODULATION_BY_BITS, Modulation
+from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation
 from inchannel.results import Measurement, Result
 from inchannel.settings import Settings
 from inchannel.testmodels.eutra_downlink import GeneralSignal, Pdsch, Pmch
@@ -72,9 +72,9 @@ def measure(capture: Waveform, lock: Lock, subject: Subject, request: Request) -
             raise UnmeasurableError(f"The capture holds {lock.describe()}. {MORE_PORTS}")
         measurements, warnings, doubted = weigh_doubts(measurements, fit.doubt, locations, tested)
         notes, reason = notes + warnings, reason or doubted
-        if locations.counted.any():
-            fields = {**fields, "modulation": _highest(locations) if reason else tested}
-        else:
+        if fit.doubt.sure[fit.ideal.bits_per_symbol == BITS_PER_SYMBOL[tested]].any():
+            fields = {**fields, "modulation": tested}
+        if not locations.counted.any():
             reason = f"No resource block is filled with {subject.cell.data.name} for a whole subframe. Load the cell."
     if not locations.counted.any() and fit.ideal.shared[fit.ideal.counted].any():
         reason = (

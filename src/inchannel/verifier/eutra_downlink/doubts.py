@@ -13,8 +13,10 @@ _WORTH_A_WARNING = 0.02
 def weigh_doubts(
     measurements: dict[str, Measurement], doubt: Doubt, locations: Locations, tested: Modulation
 ) -> tuple[dict[str, Measurement], tuple[str, ...], str | None]:
-    """Return the measurements without the verdicts that wrong decisions could overturn, the warnings, and the reason
-    why the run is inconclusive if that leaves it so."""
+    """Withdraw each verdict that wrong decisions could overturn.
+
+    Return the measurements, the warnings, and the reason if that leaves the run inconclusive.
+    """
     measurements, notes, reason = dict(measurements), [], None
     hidden, sure = (np.tile(each, locations.units) for each in (doubt.hidden, doubt.sure))
     for order in np.unique(locations.bits_per_symbol[locations.counted]).tolist():
@@ -23,18 +25,16 @@ def weigh_doubts(
         reading = measurements[name]
         value = reading.value or 0.0
         ceiling = float(np.hypot(value, 100 * np.sqrt(hidden[chosen].mean())))
-        if sure[chosen].mean() < 0.5:
+        unrecognised = float(np.mean(~sure[chosen]))
+        if unrecognised > 0.5:
             warning = (
-                f"Decisions are unreliable: the error hides the modulation in {np.mean(~sure[chosen]):.0%} of the "
-                f"blocks taken for {modulation}, so their EVM is only a lower bound. That of the reference signals "
-                "needs no decisions."
+                f"Decisions are unreliable: the error hides the modulation in {unrecognised:.0%} of the blocks taken "
+                f"for {modulation}, so their EVM may be far off. That of the reference signals needs no decisions."
             )
             overturned = True
         else:
-            warning = (
-                f"Decisions are becoming unreliable on {modulation}: its EVM reads {value:.3g} %, and may be as "
-                f"high as {ceiling:.3g} %."
-            )
+            most = f"as high as {ceiling:.3g} %" if ceiling < 1.5 * value else "much higher"
+            warning = f"Decisions are becoming unreliable on {modulation}: it reads {value:.3g} %, and may be {most}."
             overturned = reading.verdict == Verdict.PASS and ceiling > (reading.limit or 0.0)
         if overturned:
             reason = reason or f"{warning} Send a test model, or PDSCH with a known payload_seed."

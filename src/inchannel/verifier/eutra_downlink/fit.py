@@ -273,7 +273,10 @@ def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: S
     order = np.argsort(times_s)
     steady = (common * np.exp(-2j * np.pi * whole_hz * times_s))[order]
     steady = steady[np.abs(steady) > 1e-3 * np.abs(steady).max()]
-    if len(steady) < 8:
+    # Where the signal has gaps, the steps alone would take a plain frequency offset for phase noise.
+    level = common * np.exp(-2j * np.pi * fitted_hz * times_s)
+    scatter = np.angle(level[np.abs(level) > 1e-3 * np.abs(level).max()] * level.sum().conjugate()).std()
+    if len(steady) < 8 or 2 * np.pi * abs(whole_hz - fitted_hz) * capture.duration_s > 12 * scatter + 1e-4:
         return fitted_hz
     # Two symbols apart, since the one between may hold the seam. The steps at both ends cross it.
     steps = np.angle(steady * np.roll(steady, 2).conj())

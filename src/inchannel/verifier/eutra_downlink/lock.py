@@ -211,7 +211,10 @@ def _find_bandwidth(ratios: Complex, usable: list[float]) -> float | None:
         outer = 2 * resource_blocks(bandwidth_mhz)
         sides = (slice(middle - outer, middle - inner), slice(middle + inner, middle + outer))
         least = max(_LEAST_COHERENCE, 3.5 / np.sqrt(2 * (outer - inner) * pairs + 1e-9))
-        if sum(abs(turns[side].sum()) for side in sides) <= least * sum(sizes[side].sum() for side in sides):
+        steady = sum(abs(turns[side].sum()) for side in sides)
+        # In one subframe alone, the skirt of a narrower carrier can look steady.
+        faint = pairs < 3 and steady < 0.02 * 2 * (outer - inner) * sizes[middle - 12 : middle + 12].mean()
+        if faint or steady <= least * sum(sizes[side].sum() for side in sides):
             break
         inner, found = outer, bandwidth_mhz
     return found

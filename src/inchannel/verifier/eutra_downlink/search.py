@@ -75,7 +75,7 @@ def _decimate(samples: Complex, factor: int) -> Complex:
     taps = (np.sinc(offsets) * np.cos(np.pi * offsets / (2 * reach)) ** 2 / factor).astype(np.complex64)
     count = len(samples) // factor
     parts = taps.reshape(2 * reach, factor) @ samples[: count * factor].reshape(count, factor).T
-    return sum((take(part, index - reach, count, periodic=False) for index, part in enumerate(parts)), np.complex64(0))  # type: ignore[return-value]
+    return np.sum([take(part, index - reach, count, periodic=False) for index, part in enumerate(parts)], axis=0)
 
 
 @cache

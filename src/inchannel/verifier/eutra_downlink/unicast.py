@@ -57,7 +57,7 @@ def find_pdsch(lock: Lock, request: Request) -> Subject:
     if lock.has_second_port():
         raise UnmeasurableError(f"The capture holds {lock.describe()}. {MORE_PORTS}")
     cell, held = lock.cell, lock.describe()
-    found = lock.fields() | {"cyclic_prefix": cell.cyclic_prefix}
+    found: dict[str, Any] = lock.fields() | {"cyclic_prefix": cell.cyclic_prefix}
     if cell.tdd:
         found["ul_dl_config"] = _tdd_configuration(lock, request.given("ul_dl_config"))
         cell, held = replace(cell, ul_dl_config=found["ul_dl_config"]), f"{held}, configuration {found['ul_dl_config']}"
@@ -73,8 +73,9 @@ def find_pdsch(lock: Lock, request: Request) -> Subject:
         return known_subject(lock, complete(request.signal, found, held), lock.subframes, range(0, 50, 10))
     # Only the unit of EVM is not in the capture.
     found["tti"] = request.signal.tti
-    signal = complete(Pdsch(name=request.signal.name), found, held)
-    return Subject(signal, cell, partial(unknown_grid, cell), {"name": signal.name} | found, known=False)
+    bare: dict[str, Any] = {"name": request.signal.name}
+    signal = complete(Pdsch(**bare), found, held)
+    return Subject(signal, cell, partial(unknown_grid, cell), bare | found, known=False)
 
 
 def complete(signal: GeneralSignal, found: dict[str, Any], held: str) -> GeneralSignal:

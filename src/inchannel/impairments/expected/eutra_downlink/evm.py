@@ -48,7 +48,7 @@ class Errors:
 
 
 def _clock_deviation(view: View, equaliser: MeanEqualiser, error_power: Real) -> float:
-    """Return the deviation of a least-squares clock estimate from the pilots, with the known error counted like noise."""
+    """Return the deviation of a least-squares clock from the pilots, with the known error counted like noise."""
     pilots = view.pilots
     rows = pilots.any(axis=1)
     weights = pilots[rows] * power(equaliser.response / np.abs(equaliser.response).max())
@@ -68,7 +68,7 @@ def location_weights(view: View, bits_per_symbol: int, method: str, tti: Tti) ->
     chosen = (grid.bits_per_symbol == bits_per_symbol) & grid.counted[:, None]
     if method == "36.141":
         # All but the blocks that share a subframe with the synchronisation signals or the PBCH.
-        others = np.isin(grid.elements, (Element.PSS, Element.SSS, Element.PBCH)).any(axis=1)
+        others = np.asarray(np.isin(grid.elements, (Element.PSS, Element.SSS, Element.PBCH)).any(axis=1))
         reserved = np.zeros_like(others)
         reserved[others.any(axis=1), grid.cell.centre(72)] = True
         chosen &= ~reserved.reshape(subframes, grid.cell.n_rb, -1).any(axis=2)
