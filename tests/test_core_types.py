@@ -69,5 +69,11 @@ def test_yaml_as_editors_save_it(tmp_path, encoding):
     assert read_yaml(tmp_path / "a.yaml") == {"name": "5 µs", "cell_id": "010"}
 
 
+def test_an_unknown_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("a: 1\nname: Проба\n".encode("cp1251"))
+    with pytest.raises(ic.FileError, match=r"line 2.*UTF-8"):
+        read_yaml(tmp_path / "a.yaml")
+
+
 def test_every_public_name_is_there():
     assert all(getattr(ic, name) for name in ic.__all__)

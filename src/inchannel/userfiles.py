@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -52,6 +53,10 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if len(data) > max_bytes:
         raise FileError(f"{path} is larger than the {max_bytes // 2**20} MB that this kind of file may have.")
     encoding = detect_encoding(data)
+    # Western text has single accents. Bytes that run together are another code page, or UTF-8 with a stray byte.
+    if encoding == "cp1252" and (odd := re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", data)):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise FileError(f"{path}, line {line}: the text is in a code page that cannot be told. Save it as UTF-8.")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
