@@ -111,7 +111,7 @@ def _learn_payload(
     """Where decisions are in doubt, look for the data in the definition's payload and then in the decoded blocks."""
     signal: Pusch = identity.signal
     named = _PAYLOAD_FIELDS & identity.request.signal.model_fields_set
-    if not reference.doubtful(DOUBTFUL / 100 if named else DOUBTFUL):
+    if not reference.doubtful(0 if named else DOUBTFUL):
         return False
     equalised, numbers = reference.equalised(fit.centre, fit.response), reference.layout.numbers
     reference.adopt(signal, np.arange(len(numbers)), equalised)

@@ -15,6 +15,9 @@ from inchannel.verifier.eutra_uplink.schedule import Survey, Timeline, sent_subf
 from inchannel.verifier.eutra_uplink.symbols import Stream
 from inchannel.waveform import Waveform
 
+# The error power of a slot, 0.1 % of EVM, under which a seam does not matter.
+_HARMLESS_SEAM = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -110,7 +113,7 @@ def seam_shows(selection: Selection, errors: Real, capture: Waveform) -> bool:
     astride = (starts_s < capture.duration_s - 0.05 / SPACING_HZ) & (starts_s + SLOT_S > capture.duration_s)
     if not astride.any() or astride.all():
         return False
-    return bool(errors[astride].max() > max(2 * errors[~astride].max(), 1e-9))
+    return bool(errors[astride].max() > max(2 * errors[~astride].max(), _HARMLESS_SEAM))
 
 
 def capture_fault(seen: Survey, sent: Ints, selection: Selection, errors: Real, levels: Real, tdd: bool) -> str | None:

@@ -25,6 +25,8 @@ _DRAWS = 48
 _NUDGE = 0.02
 # An analyser leaves an estimate uncorrected while it is within this many deviations of zero.
 _IGNORED = 4.0
+# Radians: the scatter that a search's first, rough frequency leaves in those phases.
+_PHASE_FLOOR = 1e-4
 # Beyond this relative variance of a gain, dividing by it gives tails that no mean describes.
 _MOST_VARIANCE = 0.04
 _CLEAN_MARGIN_DB = 6.0
@@ -50,19 +52,21 @@ class _Doubt:
         view = errors.view
         spread = 2 * view.columns.shape[1] * view.columns[0].var() * (2 * np.pi) ** 2
         variance = float((view.noise / power(errors.gains)).mean()) / spread
-        pilot = math.sqrt(variance + (view.pilot_delays**2).mean())
         times = (view.numbers - view.numbers.mean()) * SLOT_S * SPACING_HZ / 1e6
-        reach = math.sqrt(times @ times) or math.inf
+        reach = _reach(view) or math.inf
         slope_ppm = -float(times @ errors.delays) / reach**2
         deviation_ppm = math.sqrt(variance / (view.roles.shape[1] - 1) + (_NUDGE * errors.delays.std()) ** 2) / reach
         # The reference symbols decide whether the samples are corrected, and their known errors count as scatter.
-        blur = math.sqrt(variance + float(power(errors.known["centre"]).mean()) / spread)
-        pilot = max(pilot, blur)
+        # They are read before that, while a clock error still moves each subcarrier onto its neighbours.
+        interference = (np.pi * scene.clock_ppm * 1e-6) ** 2 / 3 * float((view.tones[view.columns] ** 2).mean())
+        blur = (float(power(errors.known["centre"]).mean()) + interference) / spread
+        pilot = math.sqrt(variance + max(blur, (view.pilot_delays**2).mean()))
         unapplied = abs(scene.clock_ppm) if abs(scene.clock_ppm) < 2 * _IGNORED * pilot / reach else 2 * pilot / reach
-        gains = (errors.gains[:, 0] * errors.gains[view.numbers % 2 == view.numbers[0] % 2, 0][0].conj()).sum(axis=1)
-        wander = float(np.angle(gains[view.numbers % 2 == view.numbers[0] % 2]).std())
+        alike = errors.gains[view.numbers % 2 == view.numbers[0] % 2, 0]
+        wander = float(np.angle(alike @ alike[0].conj()).std())
         astride = loops(scene) and not scene.seamless
-        seam = astride * 6 * math.hypot(wander, 2 * math.sqrt(variance * spread / 2 / view.columns.shape[1]) / 3)
+        # An analyser closes the loop by the phases of the reference symbols, as far as their scatter lets it.
+        seam = astride * 6 * math.hypot(wander, math.sqrt(variance * spread / view.columns.shape[1]) / 2, _PHASE_FLOOR)
         timing = _IGNORED * pilot / math.sqrt(len(times)) * view.size + 1e-3
         return cls(timing, slope_ppm, deviation_ppm, unapplied * (scene.settings.clock == "separate"), seam)
 
@@ -129,6 +133,9 @@ def _frequency_and_clock(scene: Scene, errors: Errors, doubt: _Doubt, count: int
     fitted_hz, known_hz = view.frequency_hz[:count], float(view.frequency_hz[:count].std())
     deviation_hz = math.sqrt(view.frequency_variance[:count].sum() * (1 + 3 * errors.gain_variance.mean())) / count
     slack_hz = (ROUNDING + doubt.seam_rad / count) * 1.5 / (2 * np.pi * SLOT_S) + 5 * _NUDGE * known_hz
+    # An analyser's fit stops once a further round would change little beside the known error, taken as noise.
+    as_noise = 6 * float(power(errors.known["centre"]).mean()) / (view.columns.shape[1] * view.roles.shape[1])
+    slack_hz += _NUDGE * math.sqrt(as_noise) / (2 * np.pi * SLOT_S)
     readings = {}
     if scene.settings.clock == "separate" and len(view.numbers) > 1:
         rounding_ppm = 1e6 * ROUNDING / view.columns[0].std() / (np.ptp(view.numbers) * SLOT_S * SPACING_HZ)
@@ -151,6 +158,7 @@ def _frequency_and_clock(scene: Scene, errors: Errors, doubt: _Doubt, count: int
 
 
 def _reach(view: View) -> float:
+    """Return the norm of the slots' times about their mean, in symbol bodies of delay for each ppm of clock error."""
     return float(np.linalg.norm(view.numbers - view.numbers.mean())) * SLOT_S * SPACING_HZ / 1e6
 
 
