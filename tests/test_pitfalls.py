@@ -154,7 +154,7 @@ def test_pitfall_20_the_offset_is_where_the_carrier_lies_and_is_no_error(offset_
     ],
 )
 def test_pitfall_21_a_gap_or_slip_is_located_and_is_no_verdict(damage, said):
-    result = verify(damage(frames(), round(4.321 * MS)))
+    result = verify(damage(frames(), round(4.321 * MS))[: 12 * MS])
     assert result.verdict == "inconclusive"
     assert said in result.inconclusive_reason
     assert float(re.search(r"at ([\d.]+) ms", result.inconclusive_reason)[1]) == pytest.approx(4.321, abs=0.003)

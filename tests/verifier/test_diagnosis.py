@@ -94,6 +94,7 @@ def test_the_wait_before_a_signal_is_left_out(name, wait_ms):
     result = verify(np.r_[noise(wait_ms * MS), captured(name)[: 21 * MS]], name)
     assert result.verdict == "pass"
     assert result.capture["start_s"] >= wait_ms * 1e-3 - 1e-5
+    assert result.measurements["evm_percent"].value < 1
 
 
 def test_the_start_of_a_signal_is_found_in_a_long_file(tmp_path):
@@ -161,3 +162,15 @@ def test_a_good_capture_is_searched_once(monkeypatch):
 def test_a_blind_search_does_not_fail_a_host_for_what_it_hosts():
     result = verify(ic.generate("N-TM", mode="in_band", bandwidth_mhz=5, sample_rate_hz=RATE).samples, None)
     assert (result.signal["name"], result.verdict) == ("N-TM", "pass")
+
+
+def test_a_break_is_found_blind_in_a_long_recording():
+    samples = np.delete(np.tile(ic.generate("E-TM3.1", bandwidth_mhz=3, sample_rate_hz=RATE).samples, 120), 4 * MS)
+    assert "at 4.000 ms 1 sample was dropped" in verify(samples, None).inconclusive_reason
+
+
+@pytest.mark.parametrize("name", ["TDD1.28-SINGLE", "PUCCH-1a"])
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_an_unknown_payload_that_matches_by_chance_is_no_fault(name, seed):
+    capture = ic.generate(name, frames=2, seed=seed, sample_rate_hz=15.36e6, impairments=["tilt=2", "noise=25"])
+    assert not follow(capture, ic.define(name), 0.0).faults

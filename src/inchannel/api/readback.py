@@ -11,6 +11,8 @@ from inchannel.testmodels import Signal, define
 from inchannel.truth import Truth
 
 _END_SAMPLES = 2**16
+_MOST_SAMPLES = 2**23
+_MOST_BLIND_SAMPLES = 2**21
 
 
 @dataclass(frozen=True)
@@ -38,5 +40,6 @@ def _measure(recording: formats.Recording, signal: Signal | None, offset_hz: flo
     keys = {"offset_hz": offset_hz}
     span_s = verifier.longest_span_s(measuring.order_for(signal, keys))
     # One sample more than the analyser takes tells it that this is a part, not a loop.
-    capture = recording.read(0, math.ceil(span_s * recording.sample_rate_hz) + 1)
+    count = min(math.ceil(span_s * recording.sample_rate_hz) + 1, _MOST_SAMPLES if signal else _MOST_BLIND_SAMPLES)
+    capture = recording.read(0, count)
     return Reading(offset_hz, measuring.verify(capture.replace(notes=()), signal, offset_hz=offset_hz))

@@ -13,22 +13,10 @@ from inchannel.cli import writing
 @click.command("combine")
 @click.argument("carriers", metavar="CARRIERS.yaml")
 @writing.output_option
-@writing.sampling_options
-@writing.crest_option
-@writing.impairment_options
-@writing.format_option
-@writing.level_options
-def command(
-    carriers: str,
-    output: str,
-    sampling: dict[str, Any],
-    crest_db: float | None,
-    spoiling: dict[str, Any],
-    format: str | None,
-    levels: dict[str, Any],
-) -> None:
+@writing.making_options
+def command(carriers: str, output: str, keys: dict[str, Any], format: str | None, levels: dict[str, Any]) -> None:
     """Write several carriers as one waveform. Options override the file's keys."""
-    write_carriers(carriers, output, sampling | spoiling | {"crest_db": crest_db}, format, levels)
+    write_carriers(carriers, output, keys, format, levels)
 
 
 def write_carriers(path: str, output: str, keys: dict[str, Any], format: str | None, levels: dict[str, Any]) -> None:

@@ -18,29 +18,18 @@ from inchannel.testmodels import define
 @click.argument("signal")
 @writing.output_option
 @signal_options
-@writing.sampling_options
-@writing.crest_option
-@writing.impairment_options
-@writing.format_option
-@writing.level_options
+@writing.making_options
 def command(
-    signal: str,
-    output: str,
-    fields: dict[str, Any],
-    sampling: dict[str, Any],
-    crest_db: float | None,
-    spoiling: dict[str, Any],
-    format: str | None,
-    levels: dict[str, Any],
+    signal: str, output: str, fields: dict[str, Any], keys: dict[str, Any], format: str | None, levels: dict[str, Any]
 ) -> None:
     """Write a test signal, clean or impaired. SIGNAL is a name from `inchannel list`, or a YAML file of carriers."""
     if writing.is_yaml(signal):
         if fields:
             raise UsageError(f"Each carrier has its own {next(iter(fields))}. Set it in {signal}.")
-        write_carriers(signal, output, sampling | spoiling | {"crest_db": crest_db}, format, levels)
+        write_carriers(signal, output, keys, format, levels)
         return
     definition = define(signal, **fields)
     formats.written_paths(output, format)
-    carrier_hz = sampling.pop("carrier_hz", None)
-    stream = streams.generated(definition, Synthesis(**sampling), crest_db, carrier_hz=carrier_hz, **spoiling)
+    how = Synthesis(**{key: keys.pop(key) for key in Synthesis.model_fields if key in keys})
+    stream = streams.generated(definition, how, **keys)
     writing.write_and_describe(output, stream, format, levels)

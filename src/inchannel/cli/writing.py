@@ -1,6 +1,7 @@
 """What the commands that write a waveform share: their options, and the account of the file as written."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from inchannel.waveform import Waveform
 Row = tuple[str, str]
 
 output_option = click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
-format_option = click.option("--format", metavar="F", help="File format, where the extension does not tell.")
+_format_option = click.option("--format", metavar="F", help="File format, where the extension does not tell.")
 output_format_option = click.option(
     "--output-format", metavar="F", help="The output's format; --format is the input's."
 )
@@ -39,7 +40,7 @@ level_options = option_group(
 )
 """Keywords for `formats.write`."""
 
-sampling_options = option_group(
+_sampling_options = option_group(
     "sampling",
     sample_rate_hz=("--sample-rate", {"type": HZ, "help": "By default one that shows the adjacent channels."}),
     frames=("--frames", {"type": int, "metavar": "N", "help": "Length; by default one period of the signal."}),
@@ -64,6 +65,16 @@ impairment_options = option_group(
     seed=("--seed", {"type": click.IntRange(min=0), "metavar": "N", "help": "Seed of the random impairments."}),
 )
 """Keywords for `generate`, `combine` and `impair`."""
+
+
+def making_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add what `generate` and `combine` share. Their keywords arrive as `keys`, with `format` and `levels`."""
+
+    @functools.wraps(command)
+    def merge(sampling: dict[str, Any], spoiling: dict[str, Any], crest_db: float | None, **others: Any) -> Any:
+        return command(keys=sampling | spoiling | {"crest_db": crest_db}, **others)
+
+    return _sampling_options(crest_option(impairment_options(_format_option(level_options(merge)))))
 
 
 def is_yaml(name: str) -> bool:

@@ -13,7 +13,7 @@ from pydantic import Field
 from inchannel.definition import Definition, Hz
 from inchannel.dsp.fourier import shift_frequency
 from inchannel.dsp.levels import from_db, to_db
-from inchannel.dsp.resample import is_whole
+from inchannel.dsp.resample import is_whole, take
 from inchannel.errors import UsageError
 from inchannel.generator.playback import common_period_s
 from inchannel.generator.synthesis import Synthesis, synthesise
@@ -134,7 +134,7 @@ def add_carriers(carriers: Sequence[Carrier], how: Synthesis) -> Waveform:
         frames = duration_s / (each.signal.frame_s or baseband.period_s)
         own = synthesise(each.signal, baseband, how.replace(frames=math.ceil(frames - 1e-9)))
         own = own.scaled(each.power_db + share_db)
-        total += shift_frequency(own.samples[: len(total)], each.offset_hz / rate_hz)
+        total += shift_frequency(take(own.samples, 0, len(total), periodic=True), each.offset_hz / rate_hz)
         seams = _seams(each, duration_s, is_whole(frames))
         loops = loops and own.loops and not seams
         notes += [*own.notes, *seams]

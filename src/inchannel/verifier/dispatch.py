@@ -82,11 +82,11 @@ def verify(capture: Waveform, order: Order) -> Result:
     """Measure a capture. If no analyser locks, the result is inconclusive and says why."""
     if order.settings.clock == "coupled" and capture.carrier_hz is None:
         raise UsageError("A coupled clock is derived from the carrier error, so it needs --carrier.")
-    named = next(order.requests())[2].signal if order.name else None
+    requests = list(order.requests())
+    spans_s = {family: analyser.span_s(request) for family, analyser, request in requests}
+    named = requests[0][2].signal if order.name else None
     blind = Order(None, order.settings, {})
-    result = diagnose(
-        Case(capture, order.settings, longest_span_s(order), named, partial(_search, order), partial(_search, blind))
-    )
+    result = diagnose(Case(capture, order.settings, spans_s, named, partial(_search, order), partial(_search, blind)))
     facts = {
         "sample_rate_hz": capture.sample_rate_hz,
         "samples": len(capture),

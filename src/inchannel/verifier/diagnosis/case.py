@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -25,8 +25,8 @@ class Case:
 
     capture: Waveform
     settings: Settings
-    span_s: float
-    """How much of a capture a search may use."""
+    spans_s: Mapping[str, float]
+    """How much of a capture each family in question may use, in the order of the search."""
     named: Signal | None
     search: Search
     search_blind: Search
@@ -35,11 +35,10 @@ class Case:
     family: str | None = None
     """The only family still in question, once one has been recognised."""
 
-    @property
-    def head(self) -> Waveform:
-        """The part that a search uses."""
-        count = math.ceil(self.span_s * self.capture.sample_rate_hz)
-        return self.capture.replace(samples=self.capture.samples[:count])
+    def head(self, family: str | None = None) -> Waveform:
+        """Return the part that one family's analyser uses, by default the first one's."""
+        span_s = self.spans_s.get(family or "") or next(iter(self.spans_s.values()))
+        return self.capture.replace(samples=self.capture.samples[: math.ceil(span_s * self.capture.sample_rate_hz)])
 
     def run(self) -> Result:
         """Search as asked."""
@@ -57,7 +56,7 @@ class Case:
     def inverted(self) -> "Case":
         """Return the case with the spectrum turned over. That comes before the shift by the offset."""
         # One sample beyond the span still tells a part from a whole loop.
-        samples = self.capture.samples[: len(self.head) + 1]
+        samples = self.capture.samples[: max(len(self.head(family)) for family in self.spans_s) + 1]
         return replace(self, capture=self.capture.replace(samples=samples.conj()))
 
 

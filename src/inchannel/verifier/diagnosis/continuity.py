@@ -15,7 +15,7 @@ from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.fourier import shift_frequency, smooth_length
 from inchannel.dsp.levels import mean_power, power
 from inchannel.dsp.occupancy import block_powers, runs
-from inchannel.dsp.resample import is_whole, take
+from inchannel.dsp.resample import take
 from inchannel.testmodels import Signal
 from inchannel.verifier.diagnosis.track import REACH, Track, track_segments
 from inchannel.waveform import Waveform
@@ -105,7 +105,6 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
     samples = shift_frequency(samples - samples.mean(), -frequency_hz / rate_hz)
     ideal = baseband.render(rate_hz, smooth_length(math.ceil(period) + len(samples) + 2 * REACH))
     ideal = ideal / np.float32(math.sqrt(mean_power(ideal)))
-    period = _shortest_period(ideal, period)
     degrees_per_sample = signal.channel.noise_bandwidth_hz / rate_hz
     course = Course()
     for size in sorted({math.ceil(max(each * rate_hz, _LEAST_DEGREES / degrees_per_sample)) for each in _SEGMENTS_S}):
@@ -118,8 +117,9 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         is_clear, share = track.typical > _CLEAR, len(track.matched) / track.is_on.sum()
         if not is_clear and share < _CLEAR:
             continue
-        # A step must be a fair part of the correlation's peak, which a narrow allocation makes broad.
-        finest = max(_LEAST_STEP, (0.06 if is_clear else 0.25) / degrees_per_sample)
+        # A step must be a fair part of the correlation's peak, and more where a few blocks hop across the channel.
+        is_full = signal.channel.noise_bandwidth_hz > signal.channel.occupied_hz / 4
+        finest = max(_LEAST_STEP, (0.06 if is_clear and is_full else 0.25) / degrees_per_sample)
         slips = _slips(track, timing, samples, ideal, rate_hz, finest)
         gaps, is_whole = _gaps(track, capture.samples, ideal, rate_hz, degrees_per_sample) if is_clear else ([], False)
         # Within a segment of a slip, it is not known what should have been there.
@@ -130,16 +130,6 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         if course.faults or (is_sound and timing.least == _LEAST_STEP):
             break
     return course
-
-
-def _shortest_period(ideal: Complex, period: float) -> float:
-    """Return the part of its period after which a signal already repeats, so that a slip is counted the short way."""
-    for parts in (20, 10, 5, 4, 2):
-        shift = round(period / parts)
-        first, later = ideal[: math.ceil(period)], ideal[shift : shift + math.ceil(period)]
-        if is_whole(period / parts) and len(first) == len(later) and mean_power(first - later) < 1e-4:
-            return period / parts
-    return period
 
 
 def _slips(

@@ -1,5 +1,6 @@
 """The suspicions, in the order in which they are tried."""
 
+import math
 from dataclasses import replace
 
 from inchannel.dsp.fourier import shift_frequency
@@ -18,6 +19,7 @@ _MOST_CLOCK_ERROR_PPM = 250.0
 _MOST_RATES = 8
 _MOST_OFFSETS = 3
 _MOST_FAULTS = 3
+_EARLY_S = 30e-6
 _MOST_OF_IT = 0.9
 _PIECES_S = (10.2e-3, 6.2e-3)
 _FEWEST_SAMPLES = 1024
@@ -31,7 +33,7 @@ def diagnose(case: Case) -> Result:
     misread = [note for note in case.capture.notes if "may be wrong" in note and "--format" in note]
     if misread and (result.verdict != Verdict.PASS or is_poor(result)):
         return result.replace(inconclusive_reason=" ".join([*misread, result.inconclusive_reason or ""]).strip())
-    clipped = levels.clipping(case.head.samples)
+    clipped = levels.clipping(case.head(result.family).samples)
     if clipped and grade(result) == Grade.NOTHING:
         return result.replace(inconclusive_reason=f"{result.inconclusive_reason} {clipped}")
     return result.noted(clipped) if clipped else result
@@ -41,7 +43,9 @@ def _inquire(case: Case, result: Result, may_invert: bool = True, may_trim: bool
     rate_hz, clock_ppm = case.capture.sample_rate_hz, reading(result, "clock_error_ppm") or 0.0
     if not is_poor(result) and abs(clock_ppm) > _MOST_CLOCK_ERROR_PPM:
         return result.replace(inconclusive_reason=_wrong_rate(case, result, rate_hz / (1 + clock_ppm * 1e-6)))
-    if len(case.capture) < _FEWEST_SAMPLES or not (is_suspect(result) or _hides_a_break(case, result, clock_ppm)):
+    is_early = "start_s" in result.capture and levels.is_quiet_at(case.capture, result.capture["start_s"])
+    is_doubtful = is_suspect(result) or is_early
+    if len(case.capture) < _FEWEST_SAMPLES or not (is_doubtful or _hides_a_break(case, result, clock_ppm)):
         return result
     course = _course(case, result)
     if course.faults:
@@ -50,13 +54,13 @@ def _inquire(case: Case, result: Result, may_invert: bool = True, may_trim: bool
         return result.replace(inconclusive_reason=_wrong_rate(case, result, rate_hz / (1 + course.clock_ppm * 1e-6)))
     if hosted := _within_a_later_family(case, result):
         return hosted
-    if course.is_sound or not is_suspect(result):
+    if course.is_sound or not is_doubtful:
         return result
     if grade(result) == Grade.RECOGNISED:
         case = replace(case, family=result.family)
     if may_trim and (trimmed := _without_silence(case, result, may_invert)):
         return trimmed
-    if not is_poor(result) or not case.head.samples.any():
+    if not is_poor(result) or not case.head().samples.any():
         return result
     if may_invert and (upright := _upright(case, result)):
         return upright
@@ -69,7 +73,7 @@ def _hides_a_break(case: Case, result: Result, clock_ppm: float) -> bool:
     """Tell whether a good result needs a second look. An analyser that fits each slot takes a slip for drift."""
     drift_samples = abs(clock_ppm) * 1e-6 * result.capture.get("measured_s", 0.0) * case.capture.sample_rate_hz
     has_slipped = drift_samples > 0.2 and (reading(result, "evm_percent") or 0.0) > 0.5
-    return has_slipped or levels.has_dropout(case.head)
+    return has_slipped or levels.has_dropout(case.head(result.family))
 
 
 def _describe(result: Result) -> str:
@@ -85,7 +89,7 @@ def _course(case: Case, result: Result) -> Course:
     signal, frequency_hz = found_signal(result), reading(result, "frequency_error_hz")
     if signal is None or frequency_hz is None:
         return Course()
-    head = case.head
+    head = case.head(result.family)
     centred = shift_frequency(head.samples, -case.settings.offset_hz / head.sample_rate_hz)
     course = follow(head.replace(samples=centred), signal, frequency_hz)
     # An analyser lists only the subframes or slots that it locked on, so a break may have cut its lists short.
@@ -134,13 +138,15 @@ def _upright(case: Case, result: Result) -> Result | None:
 def _without_silence(case: Case, result: Result, may_invert: bool) -> Result | None:
     """Measure from where the signal starts to where it ends."""
     start, stop = levels.active_stretch(case.capture)
-    if (start == 0 and stop >= len(case.head)) or stop - start < _FEWEST_SAMPLES:
+    if (start == 0 and stop >= len(case.head(result.family))) or stop - start < _FEWEST_SAMPLES:
         return None
     part = case.part(start, stop)
     trial = part.run()
     # After a long wait, the search so far has seen little or none of the signal.
-    is_unseen = start > len(case.head) / 2 and grade(result) < Grade.RECOGNISED
+    is_unseen = start > len(case.head()) / 2 and grade(result) < Grade.RECOGNISED
+    was_early = result.capture.get("start_s", math.inf) < start / case.capture.sample_rate_hz - _EARLY_S
     is_mended = trial.inconclusive_reason is None and result.inconclusive_reason is not None
+    is_mended = is_mended or (was_early and grade(trial) == Grade.MEASURED)
     if not (is_unseen or is_mended or is_better(trial, result)):
         return None
     trial = _inquire(part, trial, may_invert, may_trim=False)
@@ -155,7 +161,7 @@ def _without_silence(case: Case, result: Result, may_invert: bool) -> Result | N
 
 def _in_pieces(case: Case, result: Result) -> Result | None:
     """Identify the signal on either side of a break that kept the whole from locking, and then look for the break."""
-    length = len(case.head)
+    length = len(case.head())
     sizes = [size for each in _PIECES_S if (size := round(each * case.capture.sample_rate_hz)) <= 0.7 * length]
     if not sizes or sizes[0] < _FEWEST_SAMPLES:
         return None
@@ -193,7 +199,7 @@ def _at_another_rate(case: Case, result: Result) -> Result | None:
 
 def _off_centre(case: Case, result: Result) -> Result | None:
     """Tune to the middle of each band that the spectrum shows, and of all of them together."""
-    head = case.head
+    head = case.head()
     bands = occupied_bands(head.samples, head.sample_rate_hz)
     if not bands:
         return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inchannel.arrays import Complex
-from inchannel.dsp.levels import from_db
+from inchannel.dsp.levels import from_db, mean_power
 from inchannel.dsp.occupancy import block_powers, runs
 from inchannel.waveform import Waveform
 
@@ -45,6 +45,13 @@ def has_dropout(capture: Waveform) -> bool:
         return False
     lengths = np.diff(runs(zero))
     return bool(np.any((lengths >= _DROPOUT_SAMPLES) & (lengths < _SHORTEST_PAUSE_S * capture.sample_rate_hz)))
+
+
+def is_quiet_at(capture: Waveform, start_s: float) -> bool:
+    """Tell whether a measurement that starts at some time starts before the signal does."""
+    start, size = (round(each * capture.sample_rate_hz) for each in (start_s, _BLOCK_S))
+    samples = capture.samples[max(start, 0) :][: 16 * size].astype(np.complex128)
+    return 0 < size < len(samples) and mean_power(samples[:size]) < 0.1 * mean_power(samples)
 
 
 def active_stretch(capture: Waveform) -> tuple[int, int]:

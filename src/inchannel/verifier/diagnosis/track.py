@@ -1,7 +1,9 @@
 """Where in its ideal signal each short segment of a capture belongs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import scipy.fft
@@ -19,6 +21,7 @@ _MOST_PIECES = 8
 _SILENT = 0.01
 _CHANGE_COST = 1.5
 _UNBROKEN = 0.88
+_PARTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,14 @@ def track_segments(samples: Complex, ideal: Complex, period: float, size: int, b
     left = is_on = energy > _SILENT * np.percentile(energy, 95)
     on = np.flatnonzero(is_on)
     ideal_spectrum = long_fft(ideal)
-    pieces = [np.zeros((3, len(segments)))]
+
+    def piece_at(lag: int) -> Real:
+        piece = np.zeros((3, len(segments)))
+        piece[:, on] = _match(segments[on], ideal, on * size + lag)
+        piece[0] += lag
+        return piece
+
+    pieces: dict[int, Real] = {}
     least = None
     for _ in range(_MOST_PIECES):
         if not left.any():
@@ -62,26 +72,41 @@ def track_segments(samples: Complex, ideal: Complex, period: float, size: int, b
         unmatched = take((segments * left[:, None]).reshape(-1), 0, len(ideal), periodic=False)
         heights = np.abs(long_ifft(ideal_spectrum * long_fft(unmatched).conj()))
         lag = REACH + int(heights[REACH : REACH + math.ceil(period)].argmax())
-        piece = np.zeros((3, len(segments)))
-        piece[:, on] = _match(segments[on], ideal, on * size + lag)
-        piece[0] += lag
-        fit = piece[1]
-        good = fit > (least or max(by_chance, 0.6 * np.sort(fit)[-3:].min()))
+        piece = piece_at(lag)
+        good = piece[1] > (least or max(by_chance, 0.6 * np.sort(piece[1])[-3:].min()))
         if not (good & left).any():
             break
         # Pilots recur, and few symbols match by chance, in many places. A true piece is good and unbroken.
         followed = (good & left)[:-1] & is_on[1:]
         if good[1:][followed].sum() >= _UNBROKEN * max(followed.sum() - 1, 1):
-            fit[~good] = 0
-            pieces.append(piece)
+            piece[1, ~good] = 0
+            pieces[lag] = piece
         elif least is None:
             break
-        least = least or max(by_chance, 0.85 * float(np.median(fit[good])))
+        least = least or max(by_chance, 0.85 * float(np.median(piece[1, good])))
         left = left & ~good
-    stacked = np.stack(pieces[1:] or pieces)
+    stacked = np.stack(_brought_together(pieces, period, piece_at) or [np.zeros((3, len(segments)))])
     chosen = _steadiest_path((stacked[:, 1] / (stacked[:, 1].max() or 1)) ** 2)
     lags, coherence, width = stacked[chosen, :, np.arange(len(segments))].T
     return Track(size, np.where(coherence > 0, lags, np.nan), coherence, width, is_on)
+
+
+def _brought_together(pieces: dict[int, Real], period: float, piece_at: Callable[[int], Real]) -> list[Real]:
+    """Move each piece next to another if it fits as well there, as in a signal that nearly repeats within its period.
+
+    The shorter slip is the likelier.
+    """
+    lags, moved = list(pieces), list(pieces.values())
+    unit = period / _PARTS
+    for index, other in permutations(range(len(lags)), 2):
+        steps = round((lags[other] - lags[index]) / unit)
+        lag = REACH + round((lags[index] + steps * unit - REACH) % period)
+        if steps:
+            piece, good = piece_at(lag), moved[index][1] > 0
+            if piece[1, good].sum() > 0.97 * moved[index][1].sum():
+                piece[1, ~good] = 0
+                lags[index], moved[index] = lag, piece
+    return moved
 
 
 def _match(segments: Complex, ideal: Complex, starts: Ints) -> tuple[Real, Real, Real]:
