@@ -1,5 +1,6 @@
-"""Array types for annotations."""
+"""Array types for annotations, and care of arrays' memory."""
 
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,3 +19,12 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     array = np.asarray(array)
     array.setflags(write=False)
     return array
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Make glibc reuse the memory of large temporaries. Fresh pages for each cost a quarter of a measurement's time.
+
+    It keeps blocks up to the size of the largest freed so far, to at most 32 MiB. This one is never touched.
+    """
+    np.empty(32_000_000, np.uint8)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from inchannel import formats
+from inchannel.arrays import keep_freed_memory
 from inchannel.definition import parse_hz
 from inchannel.errors import UsageError
 from inchannel.generator import Synthesis, synthesise
@@ -36,6 +37,7 @@ def generate(
     Other keywords are the signal's fields, such as `bandwidth_mhz`. With `impairments`, even an empty list, the truth
     also holds the expected readings; see `impair`. `seed` drives the impairments and any random payload.
     """
+    keep_freed_memory()
     definition = definition_of(signal, fields)
     if seed is not None and "payload_seed" in type(definition).model_fields.keys() - definition.model_fields_set:
         definition = definition.replace(payload_seed=seed)

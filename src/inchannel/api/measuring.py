@@ -3,6 +3,7 @@
 from typing import Any
 
 from inchannel import verifier
+from inchannel.arrays import keep_freed_memory
 from inchannel.errors import UsageError
 from inchannel.results import Result
 from inchannel.testmodels import Signal
@@ -27,17 +28,24 @@ def verify(
         raise UsageError(
             f"verify takes a Waveform, not {type(capture).__name__}. Use read(path) or Waveform(samples, rate)."
         )
+    keep_freed_memory()
     stated = {"carrier_hz": carrier_hz, "ref_level_dbm": ref_level_dbm}
     bare = capture.replace(
         truth=None, loops=False, **{key: value for key, value in stated.items() if value is not None}
     )
     result = verifier.verify(bare, order_for(signal, keys))
     label = capture.truth and capture.truth.signal
-    if signal is None and result.family is None and label:
-        # Some signals cannot be found blind. A file that names its signal says no more than its user could.
-        named = verifier.verify(bare, order_for(label["name"], {k: v for k, v in label.items() if k != "name"} | keys))
-        return named.noted(f"The waveform is labelled {label['name']}, so that was looked for.")
-    return result
+    if signal is not None or not label or result.signal.get("name") == label.get("name"):
+        return result
+    # Some signals cannot be found blind, or only as their kind. A label says no more than the file's user could.
+    try:
+        order = order_for(label.get("name"), {key: value for key, value in label.items() if key != "name"} | keys)
+    except UsageError:
+        return result
+    named = verifier.verify(bare, order)
+    if named.inconclusive_reason and result.family:
+        return result
+    return named.noted(f"The waveform is labelled {order.name}, so that was looked for.")
 
 
 def order_for(signal: str | Signal | None, keys: dict[str, Any]) -> verifier.Order:
