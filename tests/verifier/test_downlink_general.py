@@ -109,3 +109,8 @@ def test_annex_f_may_count_no_block():
 def test_impossible_definitions_are_refused(fields, message):
     with pytest.raises(UsageError, match=message):
         define("PDSCH", **fields)
+
+
+def test_a_block_that_loses_its_first_symbol_to_the_pss_is_not_full():
+    # Of the six downlink subframes in a frame, 0, 5 and 6 hold a synchronisation signal.
+    assert measured(bandwidth_mhz=1.4, duplex="tdd").measurements["evm_locations"].value == 2 * 3 * 6

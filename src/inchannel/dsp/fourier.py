@@ -8,8 +8,13 @@ import numpy as np
 import scipy.fft
 
 from inchannel.arrays import Complex, Ints, Real, frozen
+from inchannel.dsp.levels import power
 
 _SPLIT_FROM = 2**15
+
+# glibc hands freed memory back to the system, and must fault it in again, until it has once seen a block this large
+# freed (mallopt(3), the dynamic mmap threshold). That took a fifth of an analysis. The block is never touched.
+np.empty(30 * 2**20, np.uint8)
 
 
 def cis(cycles: Any) -> Complex:
@@ -58,9 +63,39 @@ def long_fft(samples: Complex) -> Complex:
     twiddles = _twiddles(len(samples)) if samples.dtype == np.complex64 else None
     if twiddles is None:
         return scipy.fft.fft(samples)
-    stage = scipy.fft.fft(samples.reshape(twiddles[0].shape), axis=0)
-    stage *= twiddles[0]
-    return scipy.fft.fft(stage, axis=1, overwrite_x=True).T.reshape(-1)
+    return _folded_fft(samples, twiddles[0], overwrite=False).T.reshape(-1)
+
+
+def _folded_fft(samples: Complex, twiddles: Complex, overwrite: bool) -> Complex:
+    """Return the DFT with bin k at `[k % rows, k // rows]`. Unfolding it costs a third as much again."""
+    stage = scipy.fft.fft(samples.reshape(twiddles.shape), axis=0, overwrite_x=overwrite)
+    stage *= twiddles
+    return scipy.fft.fft(stage, axis=1, overwrite_x=True)
+
+
+def line_powers(scratch: Complex) -> Real:
+    """Return the squared magnitude of the DFT, lowest frequency first. The samples are overwritten."""
+    twiddles = _twiddles(len(scratch)) if scratch.dtype == np.complex64 else None
+    if twiddles is None or twiddles[0].shape[1] % 2:
+        return np.fft.fftshift(power(long_fft(scratch)))
+    folded = power(_folded_fft(scratch, twiddles[0], overwrite=True)).T
+    return np.concatenate([folded[len(folded) // 2 :], folded[: len(folded) // 2]]).reshape(-1)
+
+
+def advanced(samples: Complex, by: float) -> Complex:
+    """Return a periodic record from `by` samples on, interpolated. The Nyquist bin counts as negative."""
+    size = len(samples)
+    twiddles = _twiddles(size) if samples.dtype == np.complex64 else None
+    if twiddles is None or twiddles[0].shape[1] % 2:
+        return long_ifft(long_fft(samples) * np.fft.ifftshift(phasor(by / size, size, -(size // 2) * by / size)))
+    # The ramp is one factor per column times one per row, so the spectrum can stay folded.
+    rows, columns = twiddles[0].shape
+    stage = _folded_fft(samples, twiddles[0], overwrite=False)
+    stage *= cis(np.fft.fftfreq(columns) * by)
+    stage = scipy.fft.ifft(stage, axis=1, overwrite_x=True)
+    stage *= twiddles[1]
+    stage *= cis(np.arange(rows) * (by / size))[:, None]
+    return scipy.fft.ifft(stage, axis=0, overwrite_x=True).reshape(-1)
 
 
 def long_ifft(spectrum: Complex) -> Complex:

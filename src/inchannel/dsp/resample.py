@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from inchannel.arrays import Complex, Real
-from inchannel.dsp.fourier import long_fft, long_ifft, phasor, smooth_length, sum_tones
+from inchannel.dsp.fourier import advanced, long_fft, long_ifft, phasor, smooth_length, sum_tones
 
 Response: TypeAlias = Callable[[Real], Complex]
 """A frequency response, as a function of cycles per input sample."""
@@ -55,6 +55,8 @@ def sample_at(
         samples = take(samples, first, smooth_length(int(step * count) + 2 * padding + 2), periodic=False)
         start -= first
     size = len(samples)
+    if step == 1 and response is None:
+        return take(advanced(samples, start).astype(np.complex64, copy=False), 0, count, periodic=True)
     # The Nyquist bin counts as negative, so that a delay can be undone exactly.
     kept = size if unit_step or step < 1 else max(1, int(size / step + _EXACT_SAMPLES))
     lowest = -(kept // 2)

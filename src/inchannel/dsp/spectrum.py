@@ -7,8 +7,7 @@ import numpy as np
 
 from inchannel.arrays import Complex, Real
 from inchannel.dsp.filters import raised_cosine_step, root_raised_cosine
-from inchannel.dsp.fourier import long_fft, smooth_length
-from inchannel.dsp.levels import power
+from inchannel.dsp.fourier import line_powers, smooth_length
 
 _TAPER_SHARE = 0.01
 
@@ -71,7 +70,7 @@ def power_spectrum(
         gated[start : start + ramp] *= rise
         gated[stop - ramp : stop] *= rise[::-1]
         weight += max(stop - start, 0) - 2 * ramp + 2 * float(np.sum(rise**2))
-    lines = np.fft.fftshift(power(long_fft(gated)))
+    lines = line_powers(gated)
     group = int(np.clip(resolution_hz * size / sample_rate_hz, 1, max(size // 64, 1)))
     first = np.arange(0, size, group)
     binned = np.add.reduceat(lines, first).astype(np.float64) / (size * max(weight, 1.0))

@@ -34,10 +34,16 @@ def constellation(bits_per_symbol: int) -> Complex:
 def map_bits(bits: Bits, bits_per_symbol: int) -> Complex:
     """Map the bits of the last axis to symbols."""
     groups = bits.reshape(*bits.shape[:-1], -1, bits_per_symbol)
-    index = groups[..., 0].astype(np.uint8 if bits_per_symbol <= 8 else np.uint16)
-    for position in range(1, bits_per_symbol):
-        index += index
-        index += groups[..., position].astype(index.dtype, copy=False)
+    if bits_per_symbol % 2 == 0 and bits.dtype == np.uint8 and bits.flags.c_contiguous:
+        # Two bits at a time, read as one word, halve the strided passes.
+        words = groups.view("<u2")
+        groups, base = (words * np.uint16(0x0201)) >> 8, 4
+    else:
+        base = 2
+    index = groups[..., 0].astype(np.uint16)
+    for position in range(1, groups.shape[-1]):
+        index *= np.uint16(base)
+        index += groups[..., position].astype(np.uint16, copy=False)
     return constellation(bits_per_symbol).take(index)
 
 

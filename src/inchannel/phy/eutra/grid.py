@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from inchannel.arrays import Bits, Complex, Ints, Mask, Real
-from inchannel.dsp.levels import amplitude
+from inchannel.dsp.levels import amplitude, power
 from inchannel.phy.eutra import control
 from inchannel.phy.eutra.cell import Cell, Element
 from inchannel.phy.eutra.frame import frame_table
@@ -93,6 +93,11 @@ class Grid:
     def shared(self) -> Mask:
         """The elements of the PDSCH, or of the PMCH."""
         return self.elements == np.uint8(self.cell.data)
+
+    @cached_property
+    def powers(self) -> Real:
+        """The power of each element."""
+        return power(self.values)
 
     def unit_numbers(self, tti: Tti) -> Ints:
         """Return the number of the TTI that each symbol lies in within its subframe, `[subframe, symbol]`."""

@@ -64,3 +64,23 @@ cases:
     carrier_hz: 2.14G
     impairments: [frequency-offset=200]
     expect: fail
+  - name: The method of TS 36.104
+    signal: E-TM3.1
+    fields: {bandwidth_mhz: 3}
+    settings: {method: "36.104"}
+    impairments: [tilt=2, phase-noise=1.5, frequency-offset=250, noise=35]
+  - name: Prefixes and short TTIs
+    signal: PDSCH
+    fields: {bandwidth_mhz: 1.4, modulation: 16QAM, power_db: -3}
+    impairments: [timing-offset=123.4, frequency-offset=-900, noise=30]
+    sweep: {tti: [subframe, slot, subslot]}
+  - name: Extended prefix
+    signal: PDSCH
+    fields: {bandwidth_mhz: 3, cyclic_prefix: extended, control_symbols: 2, rb_offset: 1, n_rb: 12}
+    impairments: ["echo:level_db=-25,delay_us=1", noise=30]
+    sweep: {duplex: [fdd, tdd]}
+  - name: MBSFN
+    signal: PMCH
+    fields: {bandwidth_mhz: 1.4}
+    impairments: [iq-imbalance=0.1, timing-offset=123.4, frequency-offset=-900, noise=30]
+    sweep: {spacing_khz: [15, 7.5, 2.5, 1.25, 0.37]}

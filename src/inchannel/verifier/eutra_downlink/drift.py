@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inchannel.arrays import Complex, Ints, Mask, Real
-from inchannel.dsp.fourier import phasor
+from inchannel.dsp.fourier import cis, phasor
 from inchannel.dsp.levels import power
 from inchannel.phy.eutra.frame import SPACING_HZ
 
@@ -28,8 +28,13 @@ class Drift:
 
 def turn_tones(cycles_per_tone: Real, tones: Ints, common_cycles: Real | float = 0.0) -> Complex:
     """Return exp(2j pi (common + slope tone)) as `[symbol, tone]`, for a slope and a common turn per symbol."""
-    every = phasor(cycles_per_tone, int(tones[-1] - tones[0]) + 1, cycles_per_tone * tones[0] + common_cycles)
-    return every.take(tones - tones[0], axis=1)
+    # Mostly the tones are evenly spaced on either side of DC, which needs far fewer sines.
+    sides = np.split(tones, [np.searchsorted(tones, 0)])
+    step = int(tones[1] - tones[0])
+    if any((np.diff(side) != step).any() or not len(side) for side in sides):
+        return cis(np.outer(cycles_per_tone, tones) + np.asarray(common_cycles)[..., None])
+    turned = [phasor(cycles_per_tone * step, len(side), cycles_per_tone * side[0] + common_cycles) for side in sides]
+    return np.concatenate(turned, axis=1)
 
 
 def fit_clock(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inchannel.arrays import Complex, Ints, Mask, Real
+from inchannel.dsp.fourier import cis
 from inchannel.phy.eutra.grid import Grid
 
 SMOOTHING = 19
@@ -10,11 +11,19 @@ SMOOTHING = 19
 
 def average_in_time(ratios: Complex, present: Mask) -> tuple[Real, Real]:
     """Average the amplitude and the unwrapped phase of `[symbol, tone]` ratios separately, where they are present."""
-    # Carry each tone's last ratio across its gaps, so that unwrapping steps from one reference signal to the next.
-    latest = np.maximum.accumulate(np.where(present, np.arange(len(ratios))[:, None], present.argmax(axis=0)), axis=0)
-    phase = np.unwrap(np.take_along_axis(np.angle(ratios), latest, axis=0).astype(float), axis=0)
-    count = present.sum(axis=0)
-    return (np.abs(ratios) * present).sum(axis=0, dtype=float) / count, (phase * present).sum(axis=0) / count
+    phase, count = np.angle(ratios), present.sum(axis=0)
+    if np.ptp(phase) >= np.pi:
+        # Carry each tone's last ratio across its gaps, so that unwrapping steps from one reference signal to the next.
+        rows = np.where(present, np.arange(len(ratios))[:, None], present.argmax(axis=0))
+        phase = _unwrapped(np.take_along_axis(phase, np.maximum.accumulate(rows, axis=0), axis=0))
+    sizes, phases = ((each * present).sum(axis=0, dtype=float) for each in (np.abs(ratios), phase))
+    return sizes / count, phases / count
+
+
+def _unwrapped(phase: Real) -> Real:
+    """Unwrap along the first axis, in a third of the time that NumPy takes."""
+    turns = np.cumsum(np.rint(np.diff(phase, axis=0, prepend=phase[:1]) / (2 * np.pi)), axis=0, dtype=float)
+    return phase - 2 * np.pi * turns
 
 
 def smooth(values: Real, width: int) -> Real:
@@ -29,10 +38,10 @@ def spread_response(amplitude: Real, phase: Real, pilots: Real, tones: Real, wid
     """Smooth amplitude and phase across the pilots, and carry them linearly to every tone, beyond the ends too."""
     left = np.clip(np.searchsorted(pilots, tones) - 1, 0, len(pilots) - 2)
     share = (tones - pilots[left]) / (pilots[left + 1] - pilots[left])
-    smoothed = np.stack([smooth(amplitude, width), smooth(np.unwrap(phase), width)])
+    smoothed = np.stack([smooth(amplitude, width), smooth(_unwrapped(phase), width)])
     size, angle = smoothed[:, left] * (1 - share) + smoothed[:, left + 1] * share
     # Extrapolation into a notch must not reach zero, by which the equaliser would divide.
-    return (np.maximum(size, 1e-6 * size.max()) * np.exp(1j * angle)).astype(np.complex64)
+    return np.maximum(size, 1e-6 * size.max()).astype(np.float32) * cis(angle / (2 * np.pi))
 
 
 def estimate_response(ratios: Complex, present: Mask, pilots: Ints, tones: Ints, kind: str = "annex") -> Complex:

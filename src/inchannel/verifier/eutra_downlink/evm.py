@@ -80,9 +80,10 @@ class Locations:
         counted = (elements > 0) & ideal.counted[:, None]
         if method == "36.141":
             # The PDSCH follows the control region, and has 2 reference signals among its elements in some symbols.
-            first = ideal.shared.any(axis=2).argmax(axis=1)[:, None]
+            # At 1.4 MHz, the TDD PSS can fill its first symbol.
+            first = (ideal.shared | (ideal.elements == np.uint8(Element.PSS))).any(axis=2).argmax(axis=1)[:, None]
             counted &= elements == 12 * (cell.symbols - first) - 2 * (cell.pilot_symbols >= first).sum(1, keepdims=True)
-        ideal_power = np.maximum(_per_location(power(ideal.values) * shared, in_unit, cell.n_rb), 1e-30)
+        ideal_power = np.maximum(_per_location(ideal.powers * shared, in_unit, cell.n_rb), 1e-30)
         return cls(shared, in_unit, ideal_power, np.tile(ideal.bits_per_symbol, in_unit.shape[1]), counted)
 
     @property
@@ -115,19 +116,20 @@ def averaged_evm(squares: list[Real], chosen: Mask) -> float:
 def channel_figures(equalised: Equalised, windows: list[str]) -> dict[Element, tuple[float, float]]:
     """Return each channel's EVM at its worst window, and its power per element relative to the pilots, as ratios."""
     ideal = equalised.fit.ideal
-    counted = np.repeat(ideal.counted, ideal.cell.symbols)
     # In TDD, the special subframe's PSS is left out with the rest of it.
-    elements = (ideal.elements.reshape(len(counted), -1) * counted[:, None]).ravel()
-    places = np.flatnonzero((elements != Element.EMPTY) & (elements != ideal.cell.data))
-    shared = (elements == ideal.cell.data).astype(np.float32)
+    elements = (ideal.elements * ideal.counted[:, None, None]).ravel()
+    shared = elements == np.uint8(ideal.cell.data)
+    places = np.flatnonzero((elements != 0) & ~shared)
+    kinds, weights = elements[places].astype(np.intp), shared.astype(np.float32).reshape(-1, 1, ideal.values.shape[2])
 
     def totals(values: Real) -> Real:
-        sums = np.bincount(elements[places], values.ravel()[places], len(Element))
-        sums[ideal.cell.data] = (values.ravel() * shared).sum()
+        sums = np.bincount(kinds, values.ravel()[places], len(Element))
+        sums[ideal.cell.data] = (weights @ values.reshape(len(weights), -1, 1)).sum(dtype=float)
         return sums
 
-    count = totals(np.ones(len(elements), np.float32))
-    wanted, measured = totals(power(ideal.values)), totals(power(equalised.error + ideal.values))
+    count = np.bincount(kinds, minlength=len(Element))
+    count[ideal.cell.data] = np.count_nonzero(shared)
+    wanted, measured = totals(ideal.powers), totals(power(equalised.error + ideal.values))
     error = np.max([totals(equalised.error_power[window]) for window in windows], axis=0)
     reference = measured[ideal.cell.pilot] / count[ideal.cell.pilot]
     return {

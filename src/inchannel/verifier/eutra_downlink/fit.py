@@ -106,17 +106,9 @@ def _bodies(ideal: Grid, fft_size: int) -> Ints:
     return ideal.cell.symbol_times_ts(len(ideal.subframes))[0] * fft_size // BODY_TS
 
 
-def _timed_columns(cell: Cell, method: Method) -> slice:
+def timed_columns(cell: Cell, method: Method) -> slice:
     """TS 36.104 leaves out the outermost blocks, where a transmit filter bends the delay (clause E.5)."""
     return slice(cell.per_rb, -cell.per_rb) if method == "36.104" else slice(None)
-
-
-def timing_channels(measured: Complex, ideal: Grid, method: Method) -> tuple[Complex, Real]:
-    """Return the correlation with i2, the reference signals and the PSS, as `[subframe, subcarrier]`, and its power."""
-    known = np.zeros_like(ideal.values)
-    inner = (..., _timed_columns(ideal.cell, method))
-    np.copyto(known[inner], ideal.values[inner], where=np.isin(ideal.elements[inner], (ideal.cell.pilot, Element.PSS)))
-    return (measured * known.conj()).sum(axis=1), power(known).sum(axis=1)
 
 
 def fit_span(
@@ -204,8 +196,9 @@ def _one_pass(
     channel = ratios.sum(axis=0)
     delay_s = _window_delay_s(channel, rows, ideal, Drift(frequency_hz, left_clock), times_s, settings.method)
     # A delay turns a symbol whose power lies off centre, as in E-TM2, and would pass for frequency.
-    weights = power(ideal.values.reshape(rows.shape))
-    centroid_hz = spacing_hz * (weights @ tones.astype(np.float32)) / np.maximum(weights.sum(axis=1), 1e-30)
+    levers = np.abs(response)[:, None] * np.vander(tones, 2).astype(np.float32)
+    moment, total = (ideal.powers.reshape(rows.shape) @ levers).T
+    centroid_hz = spacing_hz * moment / np.maximum(total, 1e-30)
     correlations = correlations * np.exp(2j * np.pi * centroid_hz * (delay_s - left_clock * times_s))
     frequency_hz = strongest_frequency(correlations, times_s, frequency_hz)
     undone_hz = frequency_hz
@@ -251,7 +244,7 @@ def _window_delay_s(channel: Complex, rows: Complex, ideal: Grid, drift: Drift, 
     cell, tones = ideal.cell, ideal.cell.tones
     total = np.zeros(len(tones), complex)
     total[ideal.pilot_columns] = channel
-    timed = np.arange(len(tones))[_timed_columns(cell, method)]
+    timed = np.arange(len(tones))[timed_columns(cell, method)]
     comb = np.intersect1d(timed, ideal.pilot_columns, assume_unique=True)
     delay = strongest_delay(total[comb], tones[comb])
     sync = cell.centre(62)
@@ -294,7 +287,7 @@ def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tupl
     np.conjugate(reference, out=reference)
     bodies, body = _bodies(ideal, fft_size), _body(ideal.cell, fft_size)
     starts = np.r_[0, bodies[:-1] + body]
-    sent = ideal.values.any(axis=2).ravel()
+    sent = ideal.powers.sum(axis=2).ravel() > 0
     # No subcarrier adds to the sum over an FFT window.
     window_sums = np.add.reduceat(samples, (bodies[:, None] - early + np.array([0, body])).ravel())[::2]
     offset = complex(window_sums[sent].mean(dtype=complex)) / body

@@ -108,8 +108,8 @@ def iq_readings(equalised: Equalised) -> Readings:
     """Return the IQ offset from the empty DC subcarrier, and the imbalance from the error's mirror image."""
     ideal = equalised.fit.ideal
     rows = ideal.values.reshape(-1, ideal.values.shape[2])
-    by_tone = power(rows).sum(axis=0, dtype=float)
-    mean_power = by_tone @ power(equalised.response) / np.count_nonzero(rows.any(axis=1))
+    by_tone = ideal.powers.sum(axis=1).sum(axis=0, dtype=float)
+    mean_power = by_tone @ power(equalised.response) / np.count_nonzero(ideal.powers.sum(axis=2))
     leakage_dbc = float(to_db(abs(equalised.fit.offset) ** 2 / mean_power))
     mirror, mirror_power = rows[:, ::-1], by_tone.sum()
     if equalised.fit.doubt:

@@ -7,11 +7,13 @@ import numpy as np
 from inchannel.arrays import Complex, Real
 from inchannel.dsp.fourier import cis, phasor, strongest_delay, strongest_frequency
 from inchannel.dsp.levels import power
+from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import BODY_TS
+from inchannel.phy.eutra.grid import Grid
 from inchannel.phy.ofdm import add_symbols
 from inchannel.verifier.eutra_downlink.drift import turn_tones
 from inchannel.verifier.eutra_downlink.equaliser import response_of
-from inchannel.verifier.eutra_downlink.fit import Fit, timing_channels
+from inchannel.verifier.eutra_downlink.fit import Fit, timed_columns
 
 # The periods' timings must scatter by this many times the variance of their estimates to count as moving.
 _LEAST_WANDER = 6.0
@@ -41,13 +43,21 @@ def track(fit: Fit) -> Fit:
     return replace(tracked, centre=tracked.demodulate(fit.windows.centre))
 
 
+def timing_channels(measured: Complex, ideal: Grid) -> tuple[Complex, Real]:
+    """Return the correlation with the reference signals and the PSS, `[subframe, subcarrier]`, and their power."""
+    known = np.zeros_like(ideal.values)
+    inner = (..., timed_columns(ideal.cell, "36.104"))
+    np.copyto(known[inner], ideal.values[inner], where=np.isin(ideal.elements[inner], (ideal.cell.pilot, Element.PSS)))
+    return (measured * known.conj()).sum(axis=1), power(known).sum(axis=1)
+
+
 def _delays_s(fit: Fit, response: Complex, periods: list[slice]) -> Real:
     """Return how late each row is beside the others, from the reference signals and the PSS.
 
     Where that is no more than the estimates' own noise, following it would only add that noise to the EVM.
     """
     cell, delays, variances = fit.ideal.cell, np.zeros(len(fit.centre)), np.full(len(fit.centre), np.inf)
-    channels, counts = timing_channels(fit.centre, fit.ideal, "36.104")
+    channels, counts = timing_channels(fit.centre, fit.ideal)
     for rows in periods:
         channel, count = channels[rows].sum(axis=0) * response.conj(), counts[rows].sum(axis=0)
         used = np.flatnonzero(count)

@@ -127,6 +127,10 @@ def expected_evm(errors: Errors, bits_per_symbol: int, settings: Settings, tti: 
     slack = _fit_slack(errors, weights, pull, settings) + _WINDOW_PLACEMENT * 2 * abs(
         max(float((weights * squares[name]).sum()) for name in names) - float((weights * squares["centre"]).sum())
     )
+    if view.moved is not None:
+        # The symbols' edges mislead a period's fit a little, and how little depends on the windows' placement.
+        moved = float((weights * power(view.moved / equaliser.response)).sum())
+        slack += _WINDOW_PLACEMENT * 2 * min(moved, float((weights * squares["centre"]).sum()))
     basis = "known samples" + (", white noise and the equaliser's noise in closed form" if view.noise else "")
     scale = peak_to_rms(bits_per_symbol) ** -2 if settings.normalisation == "peak" else 1.0
     if settings.reference == "decided":

@@ -10,7 +10,7 @@ from inchannel.dsp.levels import power, to_db
 from inchannel.impairments.expected.eutra_downlink.equaliser import mean_equaliser
 from inchannel.impairments.expected.eutra_downlink.evm import Errors, expected_evm
 from inchannel.impairments.expected.eutra_downlink.tracking import tracked
-from inchannel.impairments.expected.eutra_downlink.view import View, view_of
+from inchannel.impairments.expected.eutra_downlink.view import view_of
 from inchannel.impairments.expected.scene import Expectation, Scene
 from inchannel.impairments.expected.statistics import COVERAGE, ROUNDING, imbalance, level_db, normal, power_db
 from inchannel.phy.eutra.cell import Element
@@ -41,7 +41,7 @@ def expect(scene: Scene) -> Expectation:
     # What single precision leaves of a phase, over the length of the measurement.
     rounding_hz = ROUNDING / float(view.times_s.std())
     # An error of timing or clock turns each symbol by the distance of its power from the carrier.
-    energy = power(view.ideal)
+    energy = power(view.ideal) * np.abs(errors.equaliser.response)
     centroids = energy @ view.grid.cell.tones / energy.sum()
     through_clock_hz = (
         errors.clock_deviation * view.grid.cell.spacing_hz * math.sqrt(len(centroids) * float(centroids @ centroids))
@@ -57,7 +57,7 @@ def expect(scene: Scene) -> Expectation:
     if settings.clock == "separate":
         rounding = rounding_hz / (model.channel.occupied_hz / 4)
         readings["clock_error_ppm"] = normal(scene.clock_ppm, errors.clock_deviation * 1e6, "injected", rounding * 1e6)
-    return Expectation(readings | _iq(errors) | _powers(view), _curves(errors))
+    return Expectation(readings | _iq(errors) | _powers(errors), _curves(errors))
 
 
 def _iq(errors: Errors) -> dict[str, Expected]:
@@ -92,13 +92,16 @@ def _turn_rms(errors: Errors) -> float:
     return 2 * np.pi * float(view.times_s.std()) * (view.frequency_deviation_hz + view.unsure_hz + edge_hz)
 
 
-def _powers(view: View) -> dict[str, Expected]:
+def _powers(errors: Errors) -> dict[str, Expected]:
+    view = errors.view
     elements = view.grid.elements.reshape(view.ideal.shape)[view.counted]
     powers = power(view.windows["centre"][view.counted])
     fourth = powers[3 :: view.grid.cell.symbols]
     known = power(view.windows["centre"] - view.windows["low"])[view.counted].mean()
     # What an analyser leaves uncorrected inside a symbol acts like a little more noise.
     blur = 1e-4 * (view.noise + float(known))
+    # So does the error of its clock estimate, which moves each subcarrier towards its neighbour.
+    blur += float(powers.mean()) * (np.pi / 3 * errors.clock_deviation * float(view.grid.cell.tones[-1])) ** 2
     readings = {"rstp_dbfs": power_db(powers[elements == view.grid.cell.pilot], view.noise, 1, _FROM_SAMPLES, blur)}
     if view.grid.cell.data == Element.PDSCH:
         readings["ostp_dbfs"] = power_db(fourth, view.noise, fourth.shape[1], _FROM_SAMPLES, blur)
@@ -116,6 +119,9 @@ def _curves(errors: Errors) -> dict[str, dict[str, tuple[float, ...]]]:
     )
     known = np.sqrt(power(errors.known["centre"][errors.view.counted]).mean(axis=0))
     tolerance = COVERAGE * deviation + _nudge(errors) * (known + np.sqrt(np.mean(known**2))) + 10 * ROUNDING
+    if len(errors.view.grid.cell.pilot_symbols) == 1:
+        # Neighbouring reference subcarriers are seen at different times, between which those estimates turn them.
+        tolerance += COVERAGE * _turn_rms(errors)
     level = to_db(power(equaliser.response))
     phase = np.unwrap(np.angle(equaliser.response))
     line = np.polynomial.Polynomial.fit(frequency_mhz, phase, 1)

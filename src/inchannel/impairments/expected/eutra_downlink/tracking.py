@@ -36,4 +36,5 @@ def tracked(view: View, response: Complex) -> View:
         phase = np.angle(sums @ np.exp(-2j * np.pi * cycles * middles)) / (2 * np.pi)
         count = stretch.stop - stretch.start
         samples[stretch] *= cis(-phase - cycles * (np.arange(count) + 0.5) / count)
-    return replace(view, windows=windows_of(samples, view.grid, view.rate_hz, view.leads, turn))
+    windows = windows_of(samples, view.grid, view.rate_hz, view.leads, turn)
+    return replace(view, windows=windows, moved=windows["centre"] - view.windows["centre"])

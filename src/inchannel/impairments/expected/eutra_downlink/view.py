@@ -48,6 +48,8 @@ class View:
     """What multiplies each symbol's elements, to remove that frequency."""
     left_clock: float
     """The clock error that the `clock` setting leaves in the samples."""
+    moved: Complex | None = None
+    """How far the corrections of each observation period moved the centre window's elements."""
 
     @property
     def pilots(self) -> Mask:
