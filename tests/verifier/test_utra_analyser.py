@@ -13,6 +13,7 @@ from inchannel.phy.utra import fdd
 from inchannel.phy.utra.spreading import ovsf_codes
 from inchannel.testmodels import catalogue, define
 from inchannel.verifier import place_order
+from inchannel.verifier.utra.reference import true_64qam_error
 
 NAMES = [name for family in ("utra_fdd", "utra_tdd") for name in catalogue(family).signals if name != "UTRA-DL"]
 ONE_OF_EACH = ["TM1-64", "TM4", "TM6-30-8", "RMC-12.2", "TDD1.28-16QAM", "TDD3.84-PCDE"]
@@ -132,6 +133,15 @@ def test_a_power_step_adds_no_evm(symbol):
     assert sum(result.traces["channels"].columns["Power steps"]) == 2
 
 
+@pytest.mark.parametrize(("name", "step_db"), [("TM2", -20), ("TM6-4-4", 3)])
+def test_a_large_power_step_does_not_hide_our_payload(name, step_db):
+    composition = define(name).composition()
+    symbols = composition.sets[-1].symbols
+    symbols[4, symbols.shape[1] // 2 :, -1] *= 10 ** (step_db / 20)
+    result = ic.verify(sent(composition.slots()), name)
+    assert values(result)["evm_percent"] < 0.001 and not noted(result, "decided")
+
+
 def test_power_control_on_every_dpch_adds_no_evm():
     composition = define("TM1-64").composition()
     common, dpch = composition.sets
@@ -210,6 +220,45 @@ def test_decisions_read_low_and_say_so():
     assert noted(decided, "may read low") and not decided.conformance and not noted(known, "may read low")
 
 
+def test_what_decisions_on_64qam_hide_against_a_simulation():
+    rng = np.random.default_rng(5)
+    levels = np.arange(-7, 8, 2) / np.sqrt(42)
+    for true in (0.002, 0.008, 0.014):
+        heard = rng.choice(levels, 400_000) + rng.normal(0, np.sqrt(true / 2), 400_000)
+        decided = 2 * np.mean(np.abs(heard[:, None] - levels).min(axis=1) ** 2)
+        assert true_64qam_error(decided) == pytest.approx(true, rel=0.015)
+
+
+@pytest.mark.parametrize(("noise", "verdict"), [(0.085, "pass"), (0.0912, "inconclusive"), (0.1, "fail")])
+def test_wrong_decisions_never_turn_the_rcde_into_a_pass(noise, verdict):
+    fields = {"channels": define("TM6-30-8").rows(), "payload_seed": 3}
+    capture = spoiled(ideal("UTRA-DL", **fields), noise=noise)
+    assert ic.verify(capture, "TM6-30-8").verdict == verdict
+    assert ic.verify(capture, "UTRA-DL", **fields).verdict == verdict.replace("inconclusive", "fail")
+
+
+def test_one_64qam_code_beyond_decisions_is_not_averaged_into_a_pass():
+    composition = define("UTRA-DL", channels=define("TM6-30-8").rows(), payload_seed=3).composition()
+    composition.sets[-1].symbols[..., 0] += np.random.default_rng(6).normal(0, 0.2, (15, 160, 2)) @ [1, 1j]
+    result = ic.verify(sent(composition.slots()), "TM6-30-8")
+    assert values(result)["rcde_db"] < -21 and "hide part of the RCDE" in result.inconclusive_reason
+
+
+@pytest.mark.parametrize(("name", "modulation"), [("TM6-4-4", "QPSK"), ("TM6-4-4", "16QAM"), ("TM5-4-4", "64QAM")])
+def test_another_modulation_on_the_hs_pdsch_is_another_signal(name, modulation):
+    rows = [row.replace(modulation=modulation) if row.type == "HS-PDSCH" else row for row in define(name).rows()]
+    capture = spoiled(ideal("UTRA-DL", channels=rows), noise=0.04)
+    assert f"carries {modulation}" in ic.verify(capture, name).inconclusive_reason
+    blind = analyse("utra_fdd", capture)
+    assert define(**blind.signal).rows() == tuple(rows) and values(blind)["evm_percent"] == pytest.approx(4, rel=0.02)
+
+
+def test_a_table_that_forgot_its_modulation_is_not_failed():
+    pilot, shared = {"type": "P-CPICH", "level_db": -10}, {"type": "HS-PDSCH", "code": 3, "level_db": -1}
+    capture = ideal("UTRA-DL", channels=[pilot, shared | {"modulation": "16QAM"}])
+    assert "carries 16QAM, not the QPSK" in ic.verify(capture, "UTRA-DL", channels=[pilot, shared]).inconclusive_reason
+
+
 def test_any_channel_table_is_found():
     rows = [
         {"type": "P-CPICH", "level_db": -10},
@@ -255,7 +304,8 @@ def test_a_strong_code_that_may_be_a_channel_is_not_failed_blind():
         ("TM2", "RMC-12.2", {}, "holds TM2"),
         ("RMC-12.2", "TM2", {}, "uplink"),
         ("TDD1.28-16QAM", "TDD1.28-EVM", {}, "10 × 16QAM"),
-        ("TDD1.28-EVM", "TDD1.28-EVM", {"scrambling_code": 3}, "scrambling_code 0, not 3"),
+        ("TDD1.28-EVM", "TDD1.28-EVM", {"scrambling_code": 3}, "scrambling code 0, not 3"),
+        ("TDD3.84-EVM", "TDD3.84-EVM", {"burst_type": 2}, "burst type 1, not 2"),
         ("TDD3.84-PCDE", "TDD1.28-EVM", {}, "3.84 Mcps"),
     ],
 )
@@ -268,6 +318,11 @@ def test_a_named_model_may_have_a_channel_at_another_level():
     rows = [row.replace(level_db=-20) if row.code == 120 else row for row in define("TM2").rows()]
     result = ic.verify(ideal("UTRA-DL", channels=rows), "TM2")
     assert result.verdict == "pass" and noted(result, "DPCH C(128,120), by -17.0 dB")
+
+
+def test_a_missing_channel_is_named():
+    rows = [row for row in define("TM1-16").rows() if row.type != "PICH"]
+    assert noted(ic.verify(ideal("UTRA-DL", channels=rows), "TM1-16"), "PICH C(256,16), which is missing")
 
 
 @pytest.mark.parametrize("hz", [0, 123.4, 100.5])
@@ -313,6 +368,14 @@ def test_the_uplink_is_measured_by_branch():
     assert (in_phase[64:68].sum(), quadrature[0]) == pytest.approx((225 / 346, 121 / 346), abs=1e-3)
 
 
+def test_a_further_uplink_channel_is_not_failed_blind():
+    bits = np.random.default_rng(7).choice([-0.2j, 0.2j], 150)
+    extra = np.kron(bits, ovsf_codes(256)[33]) * fdd.uplink_scrambling(0)
+    capture = sent(define("RMC-12.2").baseband().chips + extra)
+    assert "other channels" in analyse("utra_fdd", capture).inconclusive_reason
+    assert values(ic.verify(capture, "RMC-12.2"))["evm_percent"] == pytest.approx(20, rel=0.01)
+
+
 def test_in_tdd_the_midamble_counts_for_evm_and_not_for_pcde():
     chips = define("TDD3.84-EVM").baseband().chips.reshape(15, 2560).copy()
     chips[2::2, 976:1488] += 0.1 * np.exp(2j * np.pi * np.random.default_rng(2).random((7, 512)))
@@ -320,10 +383,30 @@ def test_in_tdd_the_midamble_counts_for_evm_and_not_for_pcde():
     assert read["evm_percent"] == pytest.approx(10 * np.sqrt(512 / 2464), rel=0.01) and read["pcde_db"] < -55
 
 
-def test_a_midamble_at_the_wrong_level_is_read():
-    chips = define("TDD3.84-PCDE").baseband().chips.reshape(15, 2560).copy()
-    chips[:, 976:1488] *= 10 ** (-2 / 20)
-    assert values(ic.verify(sent(chips), "TDD3.84-PCDE"))["midamble_level_db"] == pytest.approx(-2, abs=0.001)
+@pytest.mark.parametrize(("level_db", "verdict"), [(-2, "pass"), (-6, "fail"), (3, "fail")])
+def test_a_midamble_at_the_wrong_level_is_read(level_db, verdict):
+    meant = define("TDD3.84-PCDE").baseband().chips.reshape(15, 2560)
+    chips = meant.copy()
+    chips[:, 976:1488] *= 10 ** (level_db / 20)
+    result = ic.verify(sent(chips), "TDD3.84-PCDE")
+    assert values(result)["midamble_level_db"] == pytest.approx(level_db, abs=0.001)
+    # Data and midamble share their gain, so the difference is error.
+    reference = meant[2::2] * np.vdot(meant[2::2], chips[2::2]).real / np.linalg.norm(meant[2::2]) ** 2
+    evm = np.linalg.norm(chips[2::2] - reference) / np.linalg.norm(reference)
+    assert values(result)["evm_percent"] == pytest.approx(100 * evm, rel=1e-3) and result.verdict == verdict
+
+
+@pytest.mark.parametrize(("count", "number"), [(6, 1), (6, 2), (10, 3), (12, 2), (14, 2), (14, 1), (16, 3)])
+def test_every_number_of_midambles_is_found(count, number):
+    capture = spoiled(ideal("TDD1.28-EVM", midambles=count, midamble=number), noise=0.1, hz=9e3, start=777.7, ms=11)
+    assert values(ic.verify(capture, "TDD1.28-EVM"))["evm_percent"] == pytest.approx(10, rel=0.03)
+
+
+def test_an_empty_tdd_slot_is_located_and_not_taken_for_another_modulation():
+    chips = define("TDD1.28-EVM", payload_seed=4).baseband().chips.reshape(4, 6400).copy()
+    chips[:, 4672:5536] = 0
+    result = ic.verify(spoiled(sent(chips, 1.28e6), noise=0.01), "TDD1.28-EVM")
+    assert "signal is lost in 4 of" in result.inconclusive_reason
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,11 @@ class Composition:
     branches: bool = False
     """Whether the I and Q branches of a code count apart, as in the FDD uplink."""
 
+    @property
+    def fitted_parameters(self) -> int:
+        """How many a slot has: frequency, timing, phase and the gains, less one for the power of the midambles."""
+        return 3 + sum(len(each.codes) for each in self.sets) + len(self.unspread_gains) - self.framing.bursts
+
     def slots(self) -> Complex:
         """Return the ideal chips [slot, chip]."""
         data = sum(each.spread(each.symbols * each.gains.astype(np.float32)) for each in self.sets)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from inchannel.definition import Definition
 from inchannel.errors import FileError, UsageError
 from inchannel.phy.utra import fdd
-from inchannel.userfiles import read_yaml
+from inchannel.userfiles import check_format_version, read_yaml
 
 TABLE_FORMAT_VERSION = 1
 
@@ -97,15 +97,12 @@ def load_channels(value: Any) -> tuple[CodeChannel, ...]:
     if not isinstance(value, str | os.PathLike):
         return _rows(value)
     document = read_yaml(value)
-    if not isinstance(document, Mapping) or set(document) != {"format_version", "channels"}:
+    if isinstance(document, Mapping):
+        check_format_version(document, TABLE_FORMAT_VERSION, value)
+    if not isinstance(document, Mapping) or set(document) - {"format_version"} != {"channels"}:
         found = f"the keys {', '.join(map(str, document))}" if isinstance(document, Mapping) else "no keys"
         raise FileError(
             f"{value} has {found}. A channel table needs just `format_version: {TABLE_FORMAT_VERSION}` and `channels`."
-        )
-    if str(document["format_version"]) != str(TABLE_FORMAT_VERSION):
-        raise FileError(
-            f"{value} has format version {document['format_version']!r}, and this release reads version "
-            f"{TABLE_FORMAT_VERSION}."
         )
     try:
         return _rows(document["channels"])

@@ -67,11 +67,14 @@ def run_test(capture: Waveform, request: Request, sighting: Sighting, limits: Li
         **readings.modulator_readings(fit),
     }
     end_s = float(window.start_s[-1]) + framing.length / framing.chip_rate_hz
-    return Result(
+    result = Result(
         _found_fields(identity, request),
         measurements,
         (*identity.notes, *_reference_notes(fit, request), *spectral_notes),
-        identity.mismatch or _lost_slots(capture, fit) or (short if len(window) < framing.frame_slots else None),
+        _other_cell(identity, request)
+        or _lost_slots(capture, fit)
+        or identity.mismatch
+        or (short if len(window) < framing.frame_slots else None),
         method=method,
         sources=identity.signal.sources(),
         capture={
@@ -82,6 +85,8 @@ def run_test(capture: Waveform, request: Request, sighting: Sighting, limits: Li
         },
         describe=lambda: describe(capture, fit, domain, sent, limits),
     )
+    unsure = readings.unsure_rcde(fit, limits) if result.verdict == "pass" else None
+    return result.replace(inconclusive_reason=unsure) if unsure else result
 
 
 def _found_fields(identity: Identity, request: Request) -> dict[str, Any]:
@@ -90,6 +95,15 @@ def _found_fields(identity: Identity, request: Request) -> dict[str, Any]:
     return {
         key: value for key, value in fields.items() if key not in _UNOBSERVABLE_FIELDS or request.given(key) is not None
     }
+
+
+def _other_cell(identity: Identity, request: Request) -> str | None:
+    """Say so if the search found another value than the one that was given."""
+    for key in ("scrambling_code", "burst_type"):
+        found, given = getattr(identity.signal, key, None), request.given(key)
+        if None not in (found, given) and found != given:
+            return f"The capture has {key.replace('_', ' ')} {found}, not {given}. Correct it, or leave it out."
+    return None
 
 
 def _cpich_readings(fit: Fit, request: Request, capture: Waveform, limits: Limits) -> dict[str, Measurement]:

@@ -1,6 +1,6 @@
 """The best fit of E.2.5: per slot, one frequency, timing and phase, and a gain for every part of the signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -113,6 +113,25 @@ def real_least_squares(basis: Complex, target: Complex) -> tuple[Real, Real]:
     return weights, np.sum(weights * projection, axis=1)
 
 
+def _tie_midambles(fit: Fit) -> Fit:
+    """Return the nearest fit whose midambles have the power of its codes, as they do in TS 25.221.
+
+    The annex gives a midamble no gain of its own, so one at the wrong level is an error (E.3.5.1).
+    """
+    framing = fit.received.framing
+    data, midamble = framing.data(fit.reference), fit.reference[:, slice(*framing.unspread)]
+    code_power = sum(np.sum(each.gains**2, axis=(1, 2)) for each in fit.channels)
+    levels = np.sqrt(np.stack([code_power, np.sum(fit.unspread_gains**2, axis=1)]) + TINY)
+    weights = np.stack([energy(data), energy(midamble)]) / levels**2 + TINY
+    codes, midambles = (np.average(levels, axis=0, weights=weights) / levels).astype(np.float32)[..., None]
+    return replace(
+        fit,
+        reference=framing.join(data * codes, midamble * midambles),
+        channels=tuple(replace(each, gains=each.gains * codes[..., None]) for each in fit.channels),
+        unspread_gains=fit.unspread_gains * midambles,
+    )
+
+
 def best_fit(received: Received, composition: Composition, alignment: Alignment, settings: Settings) -> Fit:
     """Minimise the error of every slot (E.3.6).
 
@@ -149,6 +168,9 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
         gains = gains + change
         reference[:, place] += (change[:, None].astype(np.complex64) @ parts)[:, 0]
         fit = Fit(received, composition, alignment, varied, reference, channels, gains)
+        if framing.bursts:
+            fit = _tie_midambles(fit)
+        reference = fit.reference
         error, turned = fit.error, reference * np.complex64(1j)
         move, explained = real_least_squares(np.stack([turned, turned * ramp, -slope * rotation], axis=1), error)
         move = np.clip(move, -_LARGEST_MOVE, _LARGEST_MOVE)
@@ -159,4 +181,4 @@ def best_fit(received: Received, composition: Composition, alignment: Alignment,
         if attempt and settled and fit.power_steps == steps:
             break
         chip_errors, steps = power(framing.data(error)), fit.power_steps
-    return Fit(received, composition, alignment, fit.varied, fit.reference, fit.channels, gains)
+    return replace(fit, alignment=alignment)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from inchannel.dsp.levels import to_db
+from inchannel.dsp.levels import from_db, to_db
 from inchannel.results import Limit, Measurement
 from inchannel.verifier.common.readings import imbalance_readings, power_dbm, power_reading
 from inchannel.verifier.utra.domain import CodeDomain
 from inchannel.verifier.utra.fit import Fit, energy
 from inchannel.verifier.utra.limits import Limits
-from inchannel.verifier.utra.reference import TINY
+from inchannel.verifier.utra.reference import TINY, true_64qam_error
 from inchannel.waveform import Waveform
 
 
@@ -45,6 +45,23 @@ def modulation_readings(fit: Fit, domain: CodeDomain, limits: Limits) -> dict[st
     return readings
 
 
+def unsure_rcde(fit: Fit, limits: Limits) -> str | None:
+    """Say so if decided 64QAM symbols may be all that brings the RCDE within its limit.
+
+    No other limit lies where decisions go wrong.
+    """
+    dense = [each for each in fit.channels if each.channels.modulation == "64QAM"]
+    if all(each.known.all() for each in dense):
+        return None
+    errors = [np.where(each.known, each.relative_error, true_64qam_error(each.relative_error)) for each in dense]
+    if np.concatenate(errors).mean() <= from_db(limits.get("rcde_64qam").value):
+        return None
+    return (
+        "Wrong decisions on 64QAM hide part of the RCDE, which may be over its limit. Send the payload that "
+        "`generate` makes, and measure with reference=known."
+    )
+
+
 def first_code(fit: Fit) -> int:
     """Return the number of the first channelisation code: FDD counts from 0 and TDD from 1."""
     return int(fit.received.framing.bursts)
@@ -67,7 +84,7 @@ def modulator_readings(fit: Fit) -> dict[str, Measurement]:
     error, reference = fit.error, fit.reference
     total = float(energy(reference).sum()) + TINY
     # Each fitted parameter has taken one of a slot's real dimensions out of the error.
-    fitted = 3 + fit.unspread_gains.shape[1] + sum(len(each.codes) for each in fit.composition.sets)
+    fitted = fit.composition.fitted_parameters
     kept = 1 - fitted / (2 * error.shape[1])
     offset = complex(error.sum(dtype=np.complex128)) / error.size / kept
     image = complex(np.vecdot(reference.conj(), error).sum(dtype=np.complex128)) / total / kept
@@ -101,10 +118,17 @@ def cpich_power(fit: Fit) -> float | None:
 
 
 def midamble_readings(fit: Fit) -> dict[str, Measurement]:
-    """Return the midambles' power over the data's. They have gains of their own, so EVM does not show it."""
+    """Return the midambles' power over the data's. The reference has them equal, so any other level is error."""
     framing = fit.received.framing
     if not framing.bursts:
         return {}
-    data = sum(float(each.level.sum()) for each in fit.channels)
-    level = np.mean(fit.unspread_gains**2, axis=0).sum() / (data + TINY)
+    place, reference_power = slice(*framing.unspread), np.sum(fit.unspread_gains**2, axis=1)
+    midambles, data = (
+        reference_power @ (np.vecdot(meant, heard).real / (energy(meant) + TINY)) ** 2
+        for meant, heard in (
+            (fit.reference[:, place], fit.varied[:, place]),
+            (framing.data(fit.reference), framing.data(fit.varied)),
+        )
+    )
+    level = midambles / (data + TINY)
     return {"midamble_level_db": Measurement("Midamble power, to the data", to_db(level), "dB")}

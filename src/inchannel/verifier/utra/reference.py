@@ -1,5 +1,6 @@
 """The reference of each code channel: its symbols, known or decided, and its gains (E.2.3, E.3.6 and E.3.7)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ TINY = 1e-30
 DOUBTFUL_ERROR: dict[Modulation, float] = {"BPSK": 0.2, "QPSK": 0.12, "8PSK": 0.035, "16QAM": 0.027, "64QAM": 0.0065}
 """The error power, relative to a channel's own, from which wrong decisions hide more than about 2 % of it."""
 
+_LARGEST_64QAM_ERROR = 0.016
+"""-18 dB. Beyond it, what decisions leave hardly grows with the error."""
 _STEP_OVER_NOISE = 30
 """The chi-square that a power step must reach. Noise alone does so in one frame of 1,000 with 64 DPCH."""
 _SMALLEST_STEP = 0.029
@@ -96,7 +99,21 @@ def decide(measured: Complex, modulation: Modulation, turn: complex = 1) -> tupl
     return (points * np.complex64(turn) if turn != 1 else points), share
 
 
-def _carries(measured: Complex, payload: Complex, decided_error: Real, modulation: Modulation) -> Mask:
+def true_64qam_error(decided: Real) -> Real:
+    """Return the Gaussian error power that decisions on 64QAM show as `decided`; infinity where they no longer tell.
+
+    A wrong decision takes 4 d (x - d) from the square of an error x, where d is half the distance between two points.
+    """
+    half_distance, true = 42**-0.5, np.linspace(1e-9, _LARGEST_64QAM_ERROR, 64)
+    deviation = np.sqrt(true / 2)
+    z = half_distance / deviation
+    tail = np.array([math.erfc(each / math.sqrt(2)) / 2 for each in z])
+    beyond = deviation * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * tail)
+    # Two axes, each with 14 ways out of its 8 levels.
+    return np.interp(decided, true - 2 * 14 / 8 * 4 * half_distance * beyond, true, right=np.inf)
+
+
+def _carries(channels: CodeSet, measured: Complex, payload: Complex, decided_error: Real) -> Mask:
     """Tell which channels carry a payload.
 
     It must fit about as well as decisions do, so that a payload that is ours only in part is not taken. Where noise
@@ -104,8 +121,27 @@ def _carries(measured: Complex, payload: Complex, decided_error: Real, modulatio
     """
     norms = np.sqrt(power(measured).sum(axis=(0, 1)) * power(payload).sum(axis=(0, 1)))
     correlates = np.abs(_along(measured, payload).sum(axis=(0, 1))) > norms / 2
-    fits = misfit(measured, payload) <= 1.5 * decided_error + 1e-6
-    return fits | (correlates & (decided_error > 1.4 * DOUBTFUL_ERROR[modulation]))
+    spare = 1.5 * decided_error + 1e-6 - misfit(measured, payload)
+    carries = (spare >= 0) | (correlates & (decided_error > 1.4 * DOUBTFUL_ERROR[channels.modulation]))
+    if (may_step := correlates & ~carries & channels.power_controlled).any():
+        # Across a large power step, wrong decisions fit one gain better than the true payload does.
+        explained = _best_step(measured - payload * _gains(measured, payload), payload)[-1].sum(axis=(0, 1))
+        carries |= may_step & (spare + explained / (power(measured).sum(axis=(0, 1)) + TINY) >= 0)
+    return carries
+
+
+def _best_step(error: Complex, symbols: Complex) -> tuple[Real, ...]:
+    """Find where a second gain explains most of the error that one gain leaves, in each slot and channel.
+
+    Return the last symbol before that step, the error along the symbols up to it, their energy before and after it,
+    and the energy that the step explains.
+    """
+    surplus = np.cumsum(_along(error, symbols), axis=1)[:, :-1]
+    weight = np.cumsum(power(symbols), axis=1)
+    before, after = np.maximum(weight[:, :-1], 1e-2), np.maximum(weight[:, -1:] - weight[:, :-1], 1e-2)
+    explained = surplus**2 * (1 / before + 1 / after)
+    last = explained.argmax(axis=1, keepdims=True)
+    return last, *(np.take_along_axis(each, last, 1) for each in (surplus, before, after, explained))
 
 
 def _power_steps(channels: CodeSet, error: Complex, symbols: Complex, gains: Real, chip_errors: Real) -> Real:
@@ -114,14 +150,7 @@ def _power_steps(channels: CodeSet, error: Complex, symbols: Complex, gains: Rea
     A step must stand out from the channel's own error, and from what all codes suffer at that time: a clipped peak
     in a slot's last symbol is no step.
     """
-    surplus = np.cumsum(_along(error, symbols), axis=1)[:, :-1]
-    weight = np.cumsum(power(symbols), axis=1)
-    before, after = np.maximum(weight[:, :-1], 1e-2), np.maximum(weight[:, -1:] - weight[:, :-1], 1e-2)
-    explained = surplus**2 * (1 / before + 1 / after)
-    last = explained.argmax(axis=1, keepdims=True)
-    surplus, before, after, explained = (
-        np.take_along_axis(each, last, 1) for each in (surplus, before, after, explained)
-    )
+    last, surplus, before, after, explained = _best_step(error, symbols)
     noise = (power(error).sum(axis=1, keepdims=True) - explained) / (2 * error.shape[1] - 2)
     size = surplus / before + surplus / after
     steps = channels.power_controlled & (explained > _STEP_OVER_NOISE * np.maximum(noise, noise.mean(axis=0)))
@@ -145,7 +174,7 @@ def fit_channels(
     symbols, error = decide(measured, channels.modulation, channels.turn)
     known = np.zeros(len(channels.codes), bool)
     if payload is not None:
-        known = _carries(measured, payload, error, channels.modulation)
+        known = _carries(channels, measured, payload, error)
         symbols = np.where(known, payload, symbols)
     gains = _gains(measured, symbols)
     change = np.zeros_like(gains)

@@ -46,18 +46,13 @@ def analyse(capture: Waveform, request: Request) -> Result:
         )
     uplink = isinstance(found, Phone)
     identify = partial(identify_uplink if uplink else identify_downlink, request, found.scrambling_code)
-    result = run_test(
+    return run_test(
         capture,
         request,
         Sighting(fdd.FRAMING, found.lock, found.pilot, identify),
         Limits("fdd_uplink" if uplink else "fdd_downlink", request.settings),
         "TS 25.141 annex E",
     )
-    given = request.given("scrambling_code")
-    if given not in (None, found.scrambling_code):
-        reason = f"The capture has scrambling code {found.scrambling_code}, not {given}. Correct it, or leave it out."
-        return result.replace(inconclusive_reason=reason)
-    return result
 
 
 def _search(chips: Chips, request: Request) -> Cell | Phone | None:

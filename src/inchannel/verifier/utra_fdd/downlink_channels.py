@@ -11,7 +11,7 @@ from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.levels import from_db, mean_power, power, to_db
 from inchannel.errors import NoLockError
 from inchannel.phy.utra import fdd
-from inchannel.phy.utra.spreading import Modulation, despread, ovsf_codes
+from inchannel.phy.utra.spreading import BITS_PER_SYMBOL, Modulation, despread, ovsf_codes
 from inchannel.testmodels import define
 from inchannel.testmodels.utra_fdd.channels import CodeChannel
 from inchannel.testmodels.utra_fdd.content import DUTY, table
@@ -32,6 +32,8 @@ _WEAKEST_CHANNEL = from_db(-31)
 _STRONGEST_ERROR = from_db(-30)
 _CLEAR_MISFIT: dict[Modulation, float] = {"QPSK": 0.11, "16QAM": 0.03, "64QAM": 0.02}
 _GAUSSIAN_KURTOSIS = 1.7
+_SLOT_STRIDE = 3
+_MISSING_DB = -30
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,39 @@ def identify_downlink(request: Request, scrambling_code: int, chips: Complex, sl
     if asked is not None and (signal.name != asked.name or notes):
         found = f"a downlink with {len(signal.rows())} other channels" if notes else signal.name
         mismatch = f"The capture holds {found}, not the {asked.name} that was named. Check --signal, or leave it out."
-    return Identity(signal, signal.composition(), notes or tuple(_level_notes(signal, powers)), mismatch)
+    if notes:
+        return Identity(signal, signal.composition(), notes, mismatch)
+    notes = tuple(_level_notes(signal, powers))
+    rows = _with_modulations(signal.rows(), descrambled)
+    if changed := [(meant, sent) for meant, sent in zip(signal.rows(), rows, strict=True) if meant != sent]:
+        meant, sent = changed[0]
+        other = f"{sent.label} carries {sent.modulation}, not the {meant.modulation} of {signal.name}."
+        if asked is None:
+            notes = (*notes, other)
+        else:
+            mismatch = mismatch or f"{other} Check --signal or the channel table."
+        signal = ChannelTable(name=CHANNEL_TABLE, scrambling_code=scrambling_code, channels=rows)
+    return Identity(signal, signal.composition(), notes, mismatch)
+
+
+def _with_modulations(rows: Sequence[CodeChannel], descrambled: Complex) -> tuple[CodeChannel, ...]:
+    """Return a table in which each HS-PDSCH has the modulation that it clearly shows, or else keeps its own.
+
+    A denser constellation fits any symbols better, so it must fit them very well; a sparser one need only be clear.
+    """
+    shared = [row for row in rows if row.type == "HS-PDSCH"]
+    if not shared:
+        return tuple(rows)
+    symbols = despread(descrambled[::_SLOT_STRIDE], ovsf_codes(16)[[row.code for row in shared]])
+    misfits = {modulation: decide(symbols, modulation)[1] for modulation in _CLEAR_MISFIT}
+    shown = {}
+    for at, row in enumerate(shared):
+        for modulation, clear in _CLEAR_MISFIT.items():
+            denser = BITS_PER_SYMBOL[modulation] > BITS_PER_SYMBOL[row.modulation]
+            if misfits[modulation][at] < (min(clear, misfits[row.modulation][at]) / 4 if denser else clear):
+                shown[row.code] = modulation
+                break
+    return tuple(row.replace(modulation=shown.get(row.code, row.modulation)) if row in shared else row for row in rows)
 
 
 def _is_held(asked: Downlink, powers: Real, distance: float, nearest: str) -> bool:
@@ -150,9 +184,10 @@ def _level_notes(signal: Downlink, powers: Real) -> Iterator[str]:
     errors_db = _pattern(signal).level_errors_db(powers)
     if count := np.count_nonzero(np.abs(errors_db) > _LEVEL_TOLERANCE_DB):
         worst = int(np.argmax(np.abs(errors_db)))
+        how = "which is missing" if errors_db[worst] < _MISSING_DB else f"by {errors_db[worst]:+.1f} dB"
         yield (
             f"{count} of {len(rows)} channels lie more than {_LEVEL_TOLERANCE_DB:g} dB from their level in "
-            f"{signal.name}; the farthest is {rows[worst].label}, by {errors_db[worst]:+.1f} dB."
+            f"{signal.name}; the farthest is {rows[worst].label}, {how}."
         )
 
 

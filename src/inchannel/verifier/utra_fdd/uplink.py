@@ -24,6 +24,8 @@ _STATE_BITS = 25
 _PEAK_OVER_NOISE = 7
 _EQUATIONS = 100
 _STRAY_SHARE = 0.05
+_STRAY_CODE_SHARE = 0.01
+"""Unless the signal was named, one code above this share may be a channel, such as an HS-DPCCH, and is not failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +112,15 @@ def identify_uplink(request: Request, scrambling_code: int, chips: Complex, slot
     composition = signal.composition()
     powers = code_powers(chips * composition.scrambling[slots].conj(), 256).mean(axis=0)
     floor = float(np.median(powers))
-    owned = [powers.reshape(each.spreading_factor, -1)[each.codes[0]] - floor for each in composition.sets]
+    excess = powers - floor
+    owned = [excess.reshape(each.spreading_factor, -1)[each.codes[0]] for each in composition.sets]
     data, control = (max(float(each.sum()), 0.0) for each in owned)
     stray = np.maximum(powers - 2 * floor, 0).sum() - data - control
+    for each in owned:
+        each[:] = 0
+    other_code = not request.named and excess.max() > _STRAY_CODE_SHARE * (data + control)
     mismatch, notes = None, []
-    if stray > _STRAY_SHARE * (data + control) or data < _STRAY_SHARE * control:
+    if other_code or stray > _STRAY_SHARE * (data + control) or data < _STRAY_SHARE * control:
         mismatch = f"The capture holds a UTRA FDD uplink with other channels than {REFERENCE_CHANNEL}. Send that one."
     else:
         beta_c = int(np.clip(round(15 * np.sqrt(control / data)), 1, 15))

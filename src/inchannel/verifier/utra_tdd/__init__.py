@@ -51,14 +51,7 @@ def analyse(capture: Waveform, request: Request) -> Result:
             continue
         found = cell.signal
         sighting = Sighting(found.framing, cell.lock, cell.pilot, partial(identify_codes, request, cell))
-        result = run_test(
-            capture, request, sighting, Limits(f"tdd_{found.mcps}", request.settings), "TS 25.142 annex C"
-        )
-        for key in ("scrambling_code", "burst_type"):
-            if request.given(key) not in (None, value := getattr(found, key, None)):
-                reason = f"The capture has {key} {value}, not {request.given(key)}. Correct it, or leave it out."
-                return result.replace(inconclusive_reason=reason)
-        return result
+        return run_test(capture, request, sighting, Limits(f"tdd_{found.mcps}", request.settings), "TS 25.142 annex C")
     raise causes[0]
 
 
@@ -75,6 +68,8 @@ def _search(capture: Waveform, signal: TddSignal) -> Cell:
         if cell := find_cell(chips, first_chip, candidates):
             return cell
     remedy = "Check that I and Q are in order" if isinstance(signal, LowChipRate) else "Give the cell's basic_midamble"
+    if signal.midambles:
+        remedy = f"{remedy}, or leave out midambles={signal.midambles}"
     raise NoLockError(f"{holds(capture)} of {signal.mcps} Mcps TDD bursts, but with no known midamble. {remedy}.")
 
 

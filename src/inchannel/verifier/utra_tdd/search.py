@@ -21,6 +21,8 @@ _MOST_SLOTS = 3
 _LEAST_SHARE = 0.45
 """Of the midamble field's power, what the cell's midambles must explain. Another cell's explain about 0.2."""
 _SURE_SHARE = 0.9
+_RIVAL = 0.7
+"""Of the best share, what another layout of midambles must reach to be tried too."""
 _WEAKEST_MIDAMBLE = 0.04
 
 
@@ -35,6 +37,8 @@ class Cell:
     """Those of the midambles in use."""
     gains: Real
     pilot: Complex
+    explained: float
+    """The share of the midamble fields' power that those midambles explain."""
 
 
 def find_period(chips: Chips, framing: Framing) -> int | None:
@@ -67,29 +71,41 @@ def find_cell(chips: Chips, first_chip: int, candidates: Sequence[TddSignal]) ->
     starts = _midamble_starts(chips, framing, first_chip)
     if not len(starts):
         return None
-    # The largest count has the shifts of its divisors too.
-    shifts = burst.shifts(model.midambles or burst.midamble_counts[-1])
+    layouts = [burst.shifts(model.midambles)] if model.midambles else _layouts(burst)
     inset = (burst.midamble - burst.basic) // 2
     fields = chips.values[starts[:_MOST_SLOTS, None] + inset + np.arange(burst.basic)]
     step = 1 / (3 * burst.basic)
     frequencies = np.arange(-int(SEARCH_HZ / chips.rate_hz / step) - 1, SEARCH_HZ / chips.rate_hz / step + 1) * step
     spectra = scipy.fft.fft(fields * phasor(-frequencies, burst.basic)[:, None])
     slips = np.arange(-_SLACK_CHIPS, _SLACK_CHIPS + 1)
-    lags = (slips[:, None] - shifts - inset) % burst.basic
-    best = (0.0, 0, 0, 0)
+    lags = [(slips[:, None] - shifts - inset) % burst.basic for shifts in layouts]
+    found, best = model, np.zeros((len(layouts), len(frequencies), len(slips)))
     for at, candidate in enumerate(candidates):
         code = scipy.fft.fft(tdd.complex_code(candidate.basic_code))
         # Dividing by the code's spectrum leaves one clean peak for each midamble in use.
         profile = power(scipy.fft.ifft(spectra * (code.conj() / (power(code) + 0.02 * burst.basic)))).sum(axis=1)
-        shares = profile[:, lags].sum(axis=-1) / profile.sum(axis=-1, keepdims=True).clip(1e-30)
-        frequency, slip = np.unravel_index(np.argmax(shares), shares.shape)
-        best = max(best, (float(shares[frequency, slip]), at, int(frequency), int(slip)))
-        if at == 0 and best[0] > _SURE_SHARE:
+        profile /= profile.sum(axis=-1, keepdims=True).clip(1e-30)
+        shares = np.array([profile[:, each].sum(axis=-1) for each in lags])
+        if shares.max() > best.max():
+            found, best = candidate, shares
+        if at == 0 and best.max() > _SURE_SHARE:
             break
-    share, at, nearest, late = best
-    if share < _LEAST_SHARE:
+    if best.max() < _LEAST_SHARE:
         return None
-    return _refine(chips, candidates[at], first_chip + slips[late], starts + slips[late], shifts, frequencies[nearest])
+    # A midamble looks like one of another layout a chip or two away, except at the ends of its field.
+    cells = []
+    for at, shifts in enumerate(layouts):
+        if best[at].max() > _RIVAL * best.max():
+            nearest, late = np.unravel_index(np.argmax(best[at]), best.shape[1:])
+            slip = slips[late]
+            cells.append(_refine(chips, found, first_chip + slip, starts + slip, shifts, frequencies[nearest]))
+    return max(cells, key=lambda cell: cell.explained)
+
+
+def _layouts(burst: tdd.Burst) -> list[Ints]:
+    """Return the midambles' shifts for each number that a cell can have, unless a larger number has them all."""
+    layouts = [burst.shifts(count) for count in burst.midamble_counts]
+    return [each for each in layouts if not any(set(each) < set(other) for other in layouts)]
 
 
 def _refine(chips: Chips, signal: TddSignal, first_chip: int, starts: Ints, shifts: Ints, frequency: float) -> Cell:
@@ -112,4 +128,5 @@ def _refine(chips: Chips, signal: TddSignal, first_chip: int, starts: Ints, shif
     pilot = framing.join(silence, np.tile((gains @ midambles).astype(np.complex64), (len(silence), 1)))
     used = np.flatnonzero(gains)
     lock = chips.lock(int(first_chip), frequency * chips.rate_hz)
-    return Cell(signal, lock, shifts[used], gains[used] / np.linalg.norm(gains), pilot)
+    explained = power(products.sum(axis=1)).sum() / (power(gains @ midambles).sum() * power(fields).sum())
+    return Cell(signal, lock, shifts[used], gains[used] / np.linalg.norm(gains), pilot, float(explained))

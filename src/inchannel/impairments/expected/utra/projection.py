@@ -130,7 +130,8 @@ def project(scene: Scene, composition: Composition, slots: Slots) -> Projection:
     framing, ideal = composition.framing, composition.slots()[slots.index]
     terms = _taylor_terms(scene, framing, slots, ideal)
     parts = _parts(composition, slots.index).view(np.float32)
-    inverse = np.linalg.inv((parts @ parts.transpose(0, 2, 1)).astype(np.float64))
+    gram = (parts @ parts.transpose(0, 2, 1)).astype(np.float64)
+    inverse = np.linalg.inv(gram)
     time = np.arange(framing.length, dtype=np.float32) - (framing.length - 1) / 2
     centres = slots.first_chip - slots.first_chip.mean()
     count = len(centres)
@@ -146,6 +147,8 @@ def project(scene: Scene, composition: Composition, slots: Slots) -> Projection:
         rotation = cis((phase[:, None] + frequency[:, None] * time) / (-2 * np.pi))
         varied, slope = value * rotation, slope * rotation
         gains += (inverse @ (parts @ (varied - reference).view(np.float32)[..., None]))[..., 0]
+        if framing.bursts:
+            gains = _equal_powers(gains, gram, len(composition.unspread_gains))
         reference = (gains[:, None].astype(np.float32) @ parts)[:, 0].view(np.complex64)
         error = varied - reference
         directions = np.stack([1j * reference, 1j * reference * time, -slope], axis=1)
@@ -156,6 +159,16 @@ def project(scene: Scene, composition: Composition, slots: Slots) -> Projection:
         if np.all(np.sum(move * pull, axis=1) <= 1e-6 * _dot(error, error) + 1e-13 * _dot(varied, varied)):
             break
     return Projection(varied, reference, slope, gains, frequency / (2 * np.pi), drift, value * reference.conj())
+
+
+def _equal_powers(gains: Real, gram: Real, midambles: int) -> Real:
+    """Scale the codes' gains and the midambles', which come last, to one power at the least cost in error."""
+    is_midamble = np.arange(gains.shape[1]) >= gains.shape[1] - midambles
+    groups = np.stack([gains * ~is_midamble, gains * is_midamble], axis=1)
+    units = groups / (np.linalg.norm(groups, axis=2, keepdims=True) + 1e-30)
+    direction = units.sum(axis=1)
+    weighted = (gram @ direction[..., None])[..., 0]
+    return direction * (np.vecdot(weighted, gains) / (np.vecdot(weighted, direction) + 1e-30))[:, None]
 
 
 def _sampling_drift(scene: Scene, found: float) -> float:

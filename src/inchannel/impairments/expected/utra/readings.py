@@ -50,7 +50,7 @@ class _Case:
     @cached_property
     def kept(self) -> float:
         """The share of the noise that stays in the error."""
-        return 1 - (self.fit.gains.shape[1] + 3) / (2 * self.error.shape[1])
+        return 1 - self.composition.fitted_parameters / (2 * self.error.shape[1])
 
     @cached_property
     def signal(self) -> Real:
