@@ -187,6 +187,20 @@ def test_a_loop_is_noticed_under_a_frequency_offset_and_a_seam_is_not_taken_for_
     )
 
 
+def test_a_preamble_across_the_end_of_a_loop():
+    samples, rate = made("PRACH-1", bandwidth_mhz=1.4)
+    rolled = np.roll(samples, -2500)
+    for hz in (0, 1234.5):
+        result = ic.verify(ic.Waveform(turned(rolled, rate, hz), rate), "PRACH-1")
+        assert (result.verdict, result.capture["looped"], values(result)["evm_percent"] < 0.01) == (
+            Verdict.PASS,
+            True,
+            True,
+        )
+    rolled[:2000] *= -1
+    assert ic.verify(ic.Waveform(rolled, rate), "PRACH-1").verdict == Verdict.INCONCLUSIVE
+
+
 def test_large_errors_are_read_in_full_against_known_or_decoded_data():
     samples, rate = made("PUSCH", bandwidth_mhz=5, modulation="256QAM", payload="random", payload_seed=5)
     capture, theory = ic.Waveform(noisy(samples, rate, 21, 4.5e6), rate), 100 * 10 ** (-21 / 20) * np.sqrt(6 / 7)

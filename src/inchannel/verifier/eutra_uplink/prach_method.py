@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from inchannel.arrays import Complex
-from inchannel.dsp.resample import take
+from inchannel.arrays import Mask
+from inchannel.dsp.fourier import cis
 from inchannel.errors import UsageError
 from inchannel.phy.eutra.frame import BODY_TS, analysis_fft_size, nominal_fft_size
 from inchannel.phy.eutra_uplink.prach import preamble_spectrum, preamble_tones
@@ -32,27 +32,31 @@ _UNROLLED_S = 0.003
 _MOST_CLOCK, _LEAST_CLOCK = 3e-4, 1e-8
 # The error power under which a lone preamble across the end of a file shows no seam.
 _SEAMLESS = 0.05**2
-
-
-def _unrolled(samples: Complex, rate_hz: float) -> Complex:
-    spare = round(_UNROLLED_S * rate_hz)
-    return take(samples, -spare, len(samples) + 2 * spare, periodic=True)
+_HARMLESS = 1e-9
 
 
 def run_prach_test(capture: Waveform, stream: Stream, request: Request, reach: int) -> Result | None:
     """Find preambles and measure them, or return None if there are none."""
-    settings = request.settings
     frames = round(capture.duration_s * 100)
-    if settings.loop is not False and frames and abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01:
-        longer = capture.replace(samples=_unrolled(capture.samples, capture.sample_rate_hz))
-        lead_s = (longer.duration_s - capture.duration_s) / 2
-        found = find_preambles(Stream.of(longer), request, reach, capture.sample_rate_hz, lead_s)
-        if found is None:
-            return None
-        if result := _measure(capture, longer, found, request):
-            return result
+    whole_frames = frames and abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01
+    may_loop = whole_frames and request.settings.loop is not False
+    if may_loop and (result := _as_loop(capture, request, reach)):
+        return result
     found = find_preambles(stream, request, reach, capture.sample_rate_hz)
-    return _measure(capture, capture, found, request) if found else None
+    result = _measure(capture, capture, found, request) if found else None
+    if may_loop and result and (frequency := result.measurements.get("frequency_error_hz")):
+        # The file may be a loop that was moved in frequency afterwards.
+        return _as_loop(capture, request, reach, frequency.value or 0.0) or result
+    return result
+
+
+def _as_loop(capture: Waveform, request: Request, reach: int, frequency_hz: float = 0.0) -> Result | None:
+    """Measure a capture unrolled, with the phase of a frequency offset carried over its ends."""
+    spare, turn = round(_UNROLLED_S * capture.sample_rate_hz), cis(frequency_hz * capture.duration_s)
+    samples = np.concatenate([capture.samples[-spare:] / turn, capture.samples, capture.samples[:spare] * turn])
+    record = capture.replace(samples=samples)
+    found = find_preambles(Stream.of(record), request, reach, capture.sample_rate_hz, spare / capture.sample_rate_hz)
+    return _measure(capture, record, found, request, bool(frequency_hz)) if found else None
 
 
 def _fit_all(
@@ -89,16 +93,20 @@ def _fit_all(
     return fits, clock
 
 
-def _seam_shows(fits: list[PreambleFit], grid: PreambleGrid, end_s: float) -> bool:
+def _seam_shows(fits: list[PreambleFit], astride: Mask) -> bool:
     """Tell whether a preamble across the end of the file has an error out of line with the others."""
-    astride = np.array([fit.body_s + grid.body / grid.rate_hz > end_s + 1e-6 for fit in fits])
     errors = np.array([max(fit.square("low"), fit.square("high")) for fit in fits])
-    usual = 2 * errors[~astride].max() + 1e-9 if not astride.all() else _SEAMLESS
+    usual = 2 * errors[~astride].max() + _HARMLESS if not astride.all() else _SEAMLESS
     return bool(errors[astride].max(initial=0) > usual)
 
 
-def _measure(capture: Waveform, record: Waveform, found: Preambles, request: Request) -> Result | None:
-    """Measure in `record`, which is the capture or the capture unrolled. Return None if it should not have been."""
+def _measure(
+    capture: Waveform, record: Waveform, found: Preambles, request: Request, turned: bool = False
+) -> Result | None:
+    """Measure in `record`, which is the capture or the capture unrolled. Return None if it should not have been.
+
+    If its ends were `turned` by an estimated phase, a preamble across them only shows that the file loops.
+    """
     settings, looped = request.settings, record is not capture
     if settings.equaliser != "annex" or settings.phase_tracking != "off" or request.options.exclusion_us:
         raise UsageError("A preamble has one complex gain: equaliser, phase_tracking and exclusion_us do not apply.")
@@ -110,8 +118,13 @@ def _measure(capture: Waveform, record: Waveform, found: Preambles, request: Req
     aggregate = Aggregate.of(request, signal.bandwidth_mhz, capture.sample_rate_hz)
     fits, clock = _fit_all(record, found, grid, request, aggregate.leakage_hz or 0.0)
     lead_s = (record.duration_s - capture.duration_s) / 2
-    if looped and (not fits or (not settings.loop and _seam_shows(fits, grid, lead_s + capture.duration_s))):
+    astride = np.array(
+        [fit.body_s + grid.body / grid.rate_hz > lead_s + capture.duration_s + 1e-6 for fit in fits], bool
+    )
+    if looped and (not fits or (_seam_shows(fits, astride) and not (turned and settings.loop))):
         return None
+    if turned and not astride.all():
+        fits, clock = [fit for fit, across in zip(fits, astride, strict=True) if not across], None
     needed = method_table("averaging")["preambles"][signal.format]
     whole = sum(fit.whole for fit in fits)
     short = (

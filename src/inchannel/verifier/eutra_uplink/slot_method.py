@@ -92,7 +92,9 @@ def _clock_and_frequencies(measured: Measured, request: Request) -> tuple[float 
     )
     clock = (1 + timeline.clock) / (1 + line.slope) - 1
     # A clock error moves an allocation that is off the centre, and that is not the carrier's doing.
-    left = clock * (abs(clock) > SIGNIFICANT * line.slope_deviation and len(selection.numbers) > 3) - timeline.clock
+    # A clock that could be zero is left out, or its noise would swamp the frequency error's own.
+    sure = len(selection.numbers) > 3 and abs(line.slope) > SIGNIFICANT * line.slope_deviation
+    left = (clock - timeline.clock) * (sure or bool(timeline.clock))
     return clock, errors_hz - left * tones.mean(axis=1) * SPACING_HZ
 
 

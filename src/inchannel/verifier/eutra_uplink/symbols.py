@@ -176,7 +176,8 @@ def _best_prefix(stream: Stream, samples: Complex, reach: int, likely: CyclicPre
     for kind in kinds:
         bodies, prefixes = slot_bodies(kind, size)
         sums, totals = _over_prefixes(products, bodies, prefixes), _over_prefixes(energy, bodies, prefixes) / 2
-        likeness = np.abs(sums) / (totals + 1e-3 * totals.max() + 1e-30)
+        # Where a burst has not begun, there is nothing for a prefix to be like.
+        likeness = np.abs(sums) / (np.maximum(totals, 0.5 * totals.max()) + 1e-30)
         start = int(np.argmax(likeness))
         deviations = likeness[start] * np.sqrt(prefixes.sum() * share * len(samples) / stream.slot)
         peaks.append(_Peak(deviations * (1.2 if kind == likely else 1), start, kind, sums[start], likeness[start]))
@@ -192,8 +193,10 @@ def find_symbols(stream: Stream, reach: int, likely: CyclicPrefix) -> Symbols | 
     if len(head) < stream.slot:
         return None
     # For a wide, clean signal the first slots are enough.
-    peak = _best_prefix(stream, head[: 3 * stream.slot], reach, likely)
-    if peak.likeness < _PLAIN_LIKENESS or peak.deviations < _PLAIN_DEVIATIONS:
+    first = head[: 3 * stream.slot]
+    peak = _best_prefix(stream, first, reach, likely)
+    typical = power(first[: stream.slot // 2]).mean() > 0.5 * power(head[::7]).mean()
+    if not typical or peak.likeness < _PLAIN_LIKENESS or peak.deviations < _PLAIN_DEVIATIONS:
         peak = _best_prefix(stream, head, reach, likely)
     deviations, start, kind, correlation, best = peak
     if deviations < _LEAST_DEVIATIONS:

@@ -45,10 +45,9 @@ def _starts_s(scene: Scene, signal: Prach) -> tuple[Real, bool]:
     at_s, spare_s = scene.start_s + starts_s / stretch, 9 / TS_PER_SECOND
     inside = at_s + (block.prefix_ts[0] + block.body_ts) / TS_PER_SECOND <= scene.duration_s + spare_s
     begun = (at_s >= -spare_s) & (at_s < scene.duration_s - spare_s)
+    looped = is_whole(scene.duration_s * 100) and scene.periodic and scene.settings.loop is not False
     # Unless the frequency offset is whole cycles, a preamble across the end of the file has a step in it.
-    closes = scene.seamless or inside[begun].all()
-    looped = is_whole(scene.duration_s * 100) and scene.periodic and closes and scene.settings.loop is not False
-    return starts_s[begun & (inside | looped)][: 10 if signal.format == 4 else 2], looped
+    return starts_s[begun & (inside | (looped and scene.seamless))][: 10 if signal.format == 4 else 2], looped
 
 
 def _measure(scene: Scene, signal: Prach, start_s: float) -> _Preamble:

@@ -27,6 +27,8 @@ _NUDGE = 0.02
 _IGNORED = 4.0
 # Radians: the scatter that a search's first, rough frequency leaves in those phases.
 _PHASE_FLOOR = 1e-4
+# The error of that frequency, which comes from the prefixes alone, for one resource block.
+_ROUGH_HZ = 60.0
 # Beyond this relative variance of a gain, dividing by it gives tails that no mean describes.
 _MOST_VARIANCE = 0.04
 _CLEAN_MARGIN_DB = 6.0
@@ -59,14 +61,19 @@ class _Doubt:
         # The reference symbols decide whether the samples are corrected, and their known errors count as scatter.
         # They are read before that, while a clock error still moves each subcarrier onto its neighbours.
         interference = (np.pi * scene.clock_ppm * 1e-6) ** 2 / 3 * float((view.tones[view.columns] ** 2).mean())
+        interference += (np.pi * _ROUGH_HZ / SPACING_HZ) ** 2 / 3 * (12 / view.columns.shape[1]) ** 2
         blur = (float(power(errors.known["centre"]).mean()) + interference) / spread
         pilot = math.sqrt(variance + max(blur, (view.pilot_delays**2).mean()))
         unapplied = abs(scene.clock_ppm) if abs(scene.clock_ppm) < 2 * _IGNORED * pilot / reach else 2 * pilot / reach
         alike = errors.gains[view.numbers % 2 == view.numbers[0] % 2, 0]
-        wander = float(np.angle(alike @ alike[0].conj()).std())
+        pilots = view.roles == Role.DMRS
+        within = (errors.known["centre"][pilots] * view.pick(view.ideal)[pilots].conj()).imag.mean(axis=1)
+        wander = math.hypot(np.angle(alike @ alike[0].conj()).std(), within.std())
         astride = loops(scene) and not scene.seamless
         # An analyser closes the loop by the phases of the reference symbols, as far as their scatter lets it.
         seam = astride * 6 * math.hypot(wander, math.sqrt(variance * spread / view.columns.shape[1]) / 2, _PHASE_FLOOR)
+        # The step is an error in one symbol of one slot, which moves that slot's delay as noise would.
+        deviation_ppm = math.hypot(deviation_ppm, seam / 6 / math.sqrt(spread * view.roles.shape[1]) / reach)
         timing = _IGNORED * pilot / math.sqrt(len(times)) * view.size + 1e-3
         return cls(timing, slope_ppm, deviation_ppm, unapplied * (scene.settings.clock == "separate"), seam)
 
@@ -82,7 +89,8 @@ def _floor(errors: Errors, doubt: _Doubt) -> float:
     view = errors.view
     # A drift over the capture moves the windows like a timing error; interpolation rings by up to 2 % a sample.
     drift = doubt.unapplied_ppm * 1e-6 * np.ptp(view.numbers) * SLOT_S * SPACING_HZ * view.size / 2
-    return ROUNDING + 0.02 * min(doubt.timing_samples + drift, 0.5) * math.sqrt(128 / view.size)
+    within_slot = 2 * np.pi * doubt.unapplied_ppm * 1e-6 * view.columns[0].std() * SPACING_HZ * SLOT_S / math.sqrt(12)
+    return ROUNDING + within_slot + 0.02 * min(doubt.timing_samples + drift, 0.5) * math.sqrt(128 / view.size)
 
 
 def _dmrs_square(errors: Errors, scene: Scene) -> tuple[float, float]:
@@ -109,9 +117,11 @@ def _evms(scene: Scene, signal: Pusch | Pucch, errors: Errors, doubt: _Doubt) ->
         mean, deviation = errors.square(role, counts, windows)
         each = [errors.square(role, counts, (window,))[0] for window in ("centre", *windows)]
         known = max(float(power(errors.known[window][view.roles == role]).mean()) for window in windows)
-        edge = max(each) - each[0]
+        edge, floor = max(each) - each[0], _floor(errors, doubt)
         # What only an edge shows changes with the timing, steeply: a fading symbol's error grows as the fifth power.
-        unsure = 2 * _NUDGE * known + abs(edge) * min(5 * doubt.timing_samples, 2) + _floor(errors, doubt) ** 2
+        unsure = (
+            2 * _NUDGE * known + abs(edge) * min(5 * doubt.timing_samples, 2) + floor * (floor + 2 * math.sqrt(known))
+        )
         unsure += doubt.seam_rad**2 / 4 * counts.max() / counts.sum() + 0.002 * mean
         unsure += 20 * float((errors.gain_variance**2).mean()) * mean
         if role == Role.DMRS and len(windows) == 2:
@@ -133,9 +143,9 @@ def _frequency_and_clock(scene: Scene, errors: Errors, doubt: _Doubt, count: int
     fitted_hz, known_hz = view.frequency_hz[:count], float(view.frequency_hz[:count].std())
     deviation_hz = math.sqrt(view.frequency_variance[:count].sum() * (1 + 3 * errors.gain_variance.mean())) / count
     slack_hz = (ROUNDING + doubt.seam_rad / count) * 1.5 / (2 * np.pi * SLOT_S) + 5 * _NUDGE * known_hz
-    # An analyser's fit stops once a further round would change little beside the known error, taken as noise.
-    as_noise = 6 * float(power(errors.known["centre"]).mean()) / (view.columns.shape[1] * view.roles.shape[1])
-    slack_hz += _NUDGE * math.sqrt(as_noise) / (2 * np.pi * SLOT_S)
+    # An analyser's fit stops once a further round would change less than half of what the known error would as noise.
+    unsure = 0.5 * math.sqrt(float(power(errors.known["centre"]).mean())) + _floor(errors, doubt)
+    slack_hz += unsure * math.sqrt(6 / view.columns.shape[1] / view.roles.shape[1]) / (2 * np.pi * SLOT_S)
     readings = {}
     if scene.settings.clock == "separate" and len(view.numbers) > 1:
         rounding_ppm = 1e6 * ROUNDING / view.columns[0].std() / (np.ptp(view.numbers) * SLOT_S * SPACING_HZ)
