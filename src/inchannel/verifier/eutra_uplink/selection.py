@@ -15,6 +15,9 @@ from inchannel.verifier.eutra_uplink.schedule import Survey, Timeline, sent_subf
 from inchannel.verifier.eutra_uplink.symbols import Stream
 from inchannel.waveform import Waveform
 
+LOOP_SLIP = 0.02
+"""The samples by which a file may differ from whole frames of its transmitter's clock, and still be a loop."""
+
 # The error power of a slot, 0.1 % of EVM, under which a seam does not matter.
 _HARMLESS_SEAM = 1e-6
 
@@ -73,7 +76,7 @@ def may_loop(capture: Waveform, seen: Survey, settings: Settings) -> bool:
     """Tell whether a capture is whole frames of a transmitter whose clock is the recorder's."""
     frames = round(capture.duration_s * 100)
     slip = abs(capture.duration_s * (1 + seen.timeline.clock) - frames / 100) * capture.sample_rate_hz
-    exact = abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01 and slip < 0.02
+    exact = abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01 and slip < LOOP_SLIP
     return bool(frames > 0 and settings.loop is not False and (exact or (settings.loop and slip < 1)))
 
 

@@ -22,6 +22,7 @@ from inchannel.verifier.eutra_uplink.measured import Measured, measure_slots
 from inchannel.verifier.eutra_uplink.method import METHOD, SLOT_S, method_table, tested_windows
 from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
 from inchannel.verifier.eutra_uplink.selection import (
+    LOOP_SLIP,
     capture_fault,
     follow,
     may_loop,
@@ -55,7 +56,7 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
             return _unmeasured(capture, lock, request)
         measured = measure_slots(capture, selection, lock.name, found, request)
         errors = np.maximum(measured.equalised.data["low"], measured.equalised.data["high"])
-        if not wraps or settings.loop or not seam_shows(selection, errors, capture):
+        if not wraps or settings.loop or not (seam_shows(selection, errors, capture) or _drifts(measured, capture)):
             break
     levels = np.where(
         measured.layout.used, power(measured.layout.pick(measured.fit.centre)[..., :240]).mean(axis=2), np.nan
@@ -78,18 +79,29 @@ def _unmeasured(capture: Waveform, lock: Lock, request: Request) -> Result:
     return Result(identity.signal.fields(), inconclusive_reason=reason, method=METHOD)
 
 
+def _delay_line(measured: Measured) -> Line:
+    """Return the line, in seconds, through what timing error the fit finds in each slot."""
+    equalised, columns = measured.equalised, measured.layout.columns[0]
+    elements = len(columns) * measured.layout.used.shape[1]
+    deviation = np.sqrt(equalised.data["centre"].mean() / (2 * elements * columns.var())) / (2 * np.pi)
+    delays = equalised.delays - measured.fit.slots.late
+    return Line.through(measured.selection.numbers * SLOT_S, delays / SPACING_HZ, deviation / SPACING_HZ)
+
+
+def _drifts(measured: Measured, capture: Waveform) -> bool:
+    """Tell whether the data shows a clock error that the DMRS alone could not, so that the file is no loop."""
+    line = _delay_line(measured)
+    return abs(line.slope) > max(2 * SIGNIFICANT * line.slope_deviation, LOOP_SLIP / len(capture))
+
+
 def _clock_and_frequencies(measured: Measured, request: Request) -> tuple[float | None, Real]:
     """Return the clock error if it was fitted, and the carrier's frequency error in each slot."""
-    selection, fit, equalised = measured.selection, measured.fit, measured.equalised
+    selection, fit = measured.selection, measured.fit
     timeline, tones = selection.timeline, fit.view.tones[measured.layout.columns] + 0.5
     errors_hz = timeline.frequency_hz + fit.frequency_hz * (1 + timeline.clock)
     if request.settings.clock != "separate" or len(selection.numbers) < 2:
         return None, errors_hz
-    elements = tones.shape[1] * measured.layout.used.shape[1]
-    deviation = np.sqrt(equalised.data["centre"].mean() / (2 * elements * tones[0].var())) / (2 * np.pi)
-    line = Line.through(
-        selection.numbers * SLOT_S, (equalised.delays - fit.slots.late) / SPACING_HZ, deviation / SPACING_HZ
-    )
+    line = _delay_line(measured)
     clock = (1 + timeline.clock) / (1 + line.slope) - 1
     # A clock error moves an allocation that is off the centre, and that is not the carrier's doing.
     # A clock that could be zero is left out, or its noise would swamp the frequency error's own.

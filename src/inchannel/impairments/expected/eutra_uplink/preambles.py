@@ -126,7 +126,7 @@ def expect_preambles(scene: Scene, signal: Prach) -> Expectation:
         known_ppm = -1e6 * float(times_s @ each("late_s") / (times_s @ times_s))
         deviation_ppm = 1e6 * math.sqrt(each("timing_variance").mean() / (times_s @ times_s))
         slack_ppm = 0.01 + 5 * _NUDGE * abs(known_ppm) + 1e-3 * abs(scene.clock_ppm)
-        readings["clock_error_ppm"] = normal(scene.clock_ppm + known_ppm, deviation_ppm, "injected", slack_ppm)
+        readings["clock_error_ppm"] = normal(scene.clock_ppm, deviation_ppm, "injected", slack_ppm + abs(known_ppm))
         # A clock error within an analyser's own doubt is left in the samples, or corrected only roughly.
         doubt_ppm = 4 * max(deviation_ppm * blur, math.sqrt(known) * 4) + abs(known_ppm)
         left_ppm = abs(known_ppm) + min(abs(scene.clock_ppm), 2 * doubt_ppm)

@@ -151,8 +151,9 @@ def _frequency_and_clock(scene: Scene, errors: Errors, doubt: _Doubt, count: int
         rounding_ppm = 1e6 * ROUNDING / view.columns[0].std() / (np.ptp(view.numbers) * SLOT_S * SPACING_HZ)
         slack_ppm = rounding_ppm + 5 * _NUDGE * abs(doubt.clock_ppm) + _NUDGE * doubt.unapplied_ppm
         clock_ppm = scene.clock_ppm + doubt.clock_ppm
+        # The known errors tilt the line over one period, but not over a longer capture of that period being played.
         readings["clock_error_ppm"] = normal(
-            clock_ppm, doubt.clock_deviation_ppm, "injected, plus what the fit takes from known errors", slack_ppm
+            scene.clock_ppm, doubt.clock_deviation_ppm, "injected", slack_ppm + abs(doubt.clock_ppm)
         )
         # Off the centre a clock error is a frequency error too. It is told apart only once it is significant.
         off_centre_mhz = abs(float((view.tones[view.columns[:count]] + 0.5).mean())) * SPACING_HZ / 1e6
