@@ -196,3 +196,9 @@ def test_a_long_file_of_part_periods_says_that_it_does_not_loop(run, monkeypatch
     assert "Use 4 frames" in run(f"generate {SMALL} --duplex tdd --frames 5 -o a.cf32")
     wanted = small(duplex="tdd", frames=6).samples[: 5 * 38400]
     np.testing.assert_allclose(ic.read("a.cf32").samples, wanted, atol=1e-6)
+
+
+def test_a_signal_whose_test_has_no_aclr_still_gets_one(run):
+    out = run("generate PUSCH --bandwidth 1.4 --sample-rate 7.68M --impair noise=30 -o a.cf32")
+    assert number(out, "ACLR") == pytest.approx(30, abs=0.2)
+    assert "needs at least 3.88 MS/s" in run("generate PUSCH --bandwidth 1.4 --sample-rate 1.92M -o a.cf32")

@@ -174,3 +174,14 @@ def test_a_break_is_found_blind_in_a_long_recording():
 def test_an_unknown_payload_that_matches_by_chance_is_no_fault(name, seed):
     capture = ic.generate(name, frames=2, seed=seed, sample_rate_hz=15.36e6, impairments=["tilt=2", "noise=25"])
     assert not follow(capture, ic.define(name), 0.0).faults
+
+
+def test_sparse_preambles_are_not_taken_for_slips():
+    signal = ic.define("PRACH-0", bandwidth_mhz=5)
+    assert not follow(ic.generate(signal, frames=2, seed=229, impairments=["noise=30"]), signal, 0.0).faults
+
+
+@pytest.mark.parametrize("seed", [203, 206, 219])
+def test_the_same_sequence_from_another_start_is_no_fault(seed):
+    signal = ic.define("TDD3.84-EVM")
+    assert not follow(ic.generate(signal, seed=seed), signal, 0.0).faults

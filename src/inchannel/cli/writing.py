@@ -179,19 +179,13 @@ def _measured(reading: Reading) -> Iterator[Row]:
     where = "" if reading.offset_hz is None else f", {reading.offset_hz / 1e6:+.10g} MHz"
     evm = result.measurements.get("evm_percent")
     if evm is None or evm.value is None:
-        yield f"EVM and ACLR{where}", f"not measured. {result.inconclusive_reason or (evm and evm.reason) or ''}"
-        return
-    caveat = f". {result.inconclusive_reason}" if result.inconclusive_reason else ""
-    yield f"EVM{where}", f"{evm.value:.3f} % as {result.signal.get('name')}{caveat}"
-    yield f"ACLR{where}", _aclr(result.measurements.get("aclr_db"))
-
-
-def _aclr(reading: Measurement | None) -> str:
-    if reading is None:
-        return "not measured for this signal"
-    if reading.value is None:
-        return reading.reason or "not measured"
-    return f"{reading.value:.1f} dB{f'. {reading.reason}' if reading.reason else ''}"
+        yield f"EVM{where}", f"not measured. {result.inconclusive_reason or (evm and evm.reason) or ''}"
+    else:
+        caveat = f". {result.inconclusive_reason}" if result.inconclusive_reason else ""
+        yield f"EVM{where}", f"{evm.value:.3f} % as {result.signal.get('name')}{caveat}"
+    aclr = reading.aclr or Measurement("ACLR", None, "dB")
+    figure = None if aclr.value is None else f"{aclr.value:.1f} dB"
+    yield f"ACLR{where}", ". ".join(filter(None, (figure, aclr.reason))) or "not measured"
 
 
 def _show_expected(like: Waveform, gain_db: float) -> None:

@@ -27,6 +27,9 @@ _MOST_IDEAL_SAMPLES = 2**23
 _FEWEST_SEGMENTS = 6
 _LEAST_STEP = 0.7
 _CONFIRM_S = 1e-3
+_LEAST_DUTY = 0.25
+_LEAST_SHARE = 0.75
+_FULL_DUTY = 0.95
 _CLEAR = 0.7
 _FAINT = 0.1
 
@@ -106,8 +109,12 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
     ideal = baseband.render(rate_hz, smooth_length(math.ceil(period) + len(samples) + 2 * REACH))
     ideal = ideal / np.float32(math.sqrt(mean_power(ideal)))
     degrees_per_sample = signal.channel.noise_bandwidth_hz / rate_hz
+    # Short bursts give too few timings to tell a slip from scatter, and a chirp's timing moves with its frequency.
+    duty = sum(stop - start for start, stop in baseband.on_spans_s()) / baseband.period_s
+    is_sparse = duty < _LEAST_DUTY
     course = Course()
-    for size in sorted({math.ceil(max(each * rate_hz, _LEAST_DEGREES / degrees_per_sample)) for each in _SEGMENTS_S}):
+    sizes = sorted({math.ceil(max(each * rate_hz, _LEAST_DEGREES / degrees_per_sample)) for each in _SEGMENTS_S})
+    for size in sizes:
         if len(samples) < _FEWEST_SEGMENTS * size:
             break
         track = track_segments(samples, ideal, period, size, 4 / math.sqrt(size * degrees_per_sample))
@@ -115,17 +122,21 @@ def follow(capture: Waveform, signal: Signal, frequency_hz: float) -> Course:
         if timing is None:
             continue
         is_clear, share = track.typical > _CLEAR, len(track.matched) / track.is_on.sum()
-        if not is_clear and share < _CLEAR:
+        if share < _LEAST_SHARE:
+            # Another payload can match in part, and at the wrong place.
             continue
         # A step must be a fair part of the correlation's peak, and more where a few blocks hop across the channel.
         is_full = signal.channel.noise_bandwidth_hz > signal.channel.occupied_hz / 4
         finest = max(_LEAST_STEP, (0.06 if is_clear and is_full else 0.25) / degrees_per_sample)
-        slips = _slips(track, timing, samples, ideal, rate_hz, finest)
+        slips = [] if is_sparse else _slips(track, timing, samples, ideal, rate_hz, finest)
         gaps, is_whole = _gaps(track, capture.samples, ideal, rate_hz, degrees_per_sample) if is_clear else ([], False)
         # Within a segment of a slip, it is not known what should have been there.
         gaps = [gap for gap in gaps if all(abs(gap.time_s - slip.time_s) * rate_hz > 2 * size for slip in slips)]
         is_sound = is_whole and not slips and not np.isnan(track.lags[track.is_on]).any()
         faults = tuple(sorted(slips + gaps, key=lambda each: each.time_s))
+        if faults and duty < _FULL_DUTY and size > sizes[0]:
+            # In bursts, a payload that is the same sequence from another start matches long segments at a wrong time.
+            break
         course = Course(faults, is_sound, timing.drift / size * 1e6, share)
         if course.faults or (is_sound and timing.least == _LEAST_STEP):
             break
