@@ -184,3 +184,10 @@ def test_a_unicast_cell_has_no_pmch():
 def test_impossible_definitions_are_refused(fields):
     with pytest.raises(UsageError):
         pmch(**fields)
+
+
+def test_a_shifted_mixed_loop_closes_at_its_seam():
+    chain = ["timing-offset:delay_us=-1651.2074", "frequency-offset=9044.3934"]
+    result = ic.verify(ic.generate("PMCH", bandwidth_mhz=1.4, cell_id=65, shaping="none", impairments=chain), "PMCH")
+    assert result.capture["looped"]
+    assert evm(result) < 0.001

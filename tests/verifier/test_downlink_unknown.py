@@ -139,3 +139,10 @@ def test_without_a_name_the_advice_is_to_give_one():
     assert result.verdict == "inconclusive"
     assert "FDD cell 1, 3 MHz, which is not a test model" in result.inconclusive_reason
     assert "--signal PDSCH" in result.inconclusive_reason
+
+
+def test_one_weak_block_is_measured():
+    waveform = ic.generate("PDSCH", bandwidth_mhz=1.4, n_rb=1, power_db=-12, shaping="none")
+    result = ic.verify(waveform.replace(samples=np.resize(np.roll(waveform.samples, -14562), 60_000)), "PDSCH")
+    assert evm(result) < 0.001
+    assert evm(result, "pdsch_power_db") == pytest.approx(-12, abs=0.3)

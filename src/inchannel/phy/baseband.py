@@ -36,7 +36,9 @@ class OfdmBaseband:
         symbols = sorted(
             (int(start - prefix), int(start) + block.body_ts)
             for block in self.blocks
-            for start, prefix, sent in zip(block.body_start_ts, block.prefix_ts, block.grid.any(axis=1), strict=True)
+            for start, prefix, sent in zip(
+                block.body_start_ts, block.prefix_ts, np.atleast_1d(block.grid.any(axis=1)), strict=True
+            )
             if sent
         )
         spans: list[tuple[int, int]] = []

@@ -197,8 +197,8 @@ def _add_pdsch(grid: Grid, user: User, free: Mask) -> None:
     symbols = map_bits(bits, user.bits_per_symbol)
     scale = amplitude(user.level_db[rows]).astype(np.float32)[:, None]
     symbols *= scale
-    for row, count in enumerate(counts):
-        grid.values[row][taken[row]] = symbols[row, :count]
+    for values, places, sent, count in zip(grid.values, taken, symbols, counts, strict=True):
+        values[places] = sent[:count]
     np.add(grid.elements, taken.view(np.uint8) * np.uint8(Element.PDSCH), out=grid.elements)
     blocks = user.blocks[rows] & (np.array(counts) > 0)[:, None]
     grid.bits_per_symbol[blocks] = user.bits_per_symbol

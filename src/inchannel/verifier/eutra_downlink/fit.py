@@ -133,7 +133,10 @@ def fit_span(
         clock = 0.0 if span.looped and settings.clock == "separate" else left.clock
         late_s = left.delay_s - left.clock * float(fit.times_s.mean())
         leak = np.pi / np.sqrt(3) * abs(left.frequency_hz) / ideal.cell.spacing_hz
-        if abs(late_s) + abs(clock) * half_s < slip_s and leak < 0.01 * min(noise, 0.01) + 1e-6:
+        # At a loop's seam that frequency is a step in phase, of which one symbol in 140 takes up to half.
+        step = 0.04 * 2 * np.pi * abs(left.frequency_hz) * capture.duration_s * span.looped
+        is_steady = leak < 0.01 * min(noise, 0.01) + 1e-6 and step < 0.03 * noise + 3e-7
+        if abs(late_s) + abs(clock) * half_s < slip_s and is_steady:
             break
         start_s = span.start_s + late_s + clock * half_s
         span = replace(
@@ -274,7 +277,9 @@ def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: S
     # Two symbols apart, since the one between may hold the seam. The steps at both ends cross it.
     steps = np.angle(steady * np.roll(steady, 2).conj())
     across, others = np.r_[steps[:3], steps[-1]], steps[3:-1]
-    return whole_hz if np.abs(across).max() <= 4 * np.sqrt(np.mean(others**2)) else fitted_hz
+    # Where the allocation hops, the steps between subframes stand out, and the seam is often one of those.
+    usual = max(4 * np.sqrt(np.mean(others**2)), 1.5 * np.abs(others).max())
+    return whole_hz if np.abs(across).max() <= usual else fitted_hz
 
 
 def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tuple[Complex, complex]:

@@ -119,7 +119,7 @@ class Lock:
         )
         ratios = other * crs_values(cell, self.subframes).conj()
         turns = ratios[:, 2:] * ratios[:, :2].conj()
-        steady = abs(turns.sum()) > max(0.25, 4 / np.sqrt(turns.size)) * np.abs(turns).sum()
+        steady = abs(turns.sum()) > max(0.25 * np.abs(turns).sum(), 4 * np.sqrt(power(turns).sum()))
         # Port 0 leaks its own sequence into those places.
         return bool(steady and power(other).sum() > 0.003 * power(own).sum())
 
@@ -158,7 +158,7 @@ def lock_on(capture: Waveform, cell_id: int | None) -> Lock:
                 return lock
             problem = (
                 f"with the synchronisation signals of cell {sighting.cell_id} but no steady reference signals. "
-                "Check --sample-rate."
+                "Check --sample-rate; or, on an MBMS-dedicated carrier, capture at least 54 ms."
             )
     raise NoLockError(f"{holds(capture)}, {problem}")
 

@@ -119,8 +119,10 @@ def _curves(errors: Errors) -> dict[str, dict[str, tuple[float, ...]]]:
     )
     known = np.sqrt(power(errors.known["centre"][errors.view.counted]).mean(axis=0))
     tolerance = COVERAGE * deviation + _nudge(errors) * (known + np.sqrt(np.mean(known**2))) + 10 * ROUNDING
+    # Neighbouring reference subcarriers are seen at different times, between which the analyser's frequency turns them:
+    # half a slot apart, or whole rows apart where a row is one symbol.
+    tolerance += 2 * np.pi * errors.view.unsure_hz * 0.25e-3
     if len(errors.view.grid.cell.pilot_symbols) == 1:
-        # Neighbouring reference subcarriers are seen at different times, between which those estimates turn them.
         tolerance += COVERAGE * _turn_rms(errors)
     level = to_db(power(equaliser.response))
     phase = np.unwrap(np.angle(equaliser.response))

@@ -23,7 +23,7 @@ def tracked(view: View, response: Complex) -> View:
     cell, periods = view.grid.cell, period_numbers(view)
     mean_s = (np.bincount(periods, view.times_s) / np.bincount(periods))[periods]
     late_s = -view.left_clock * (mean_s - mean_s[view.counted].mean())
-    turn = view.turn * cis(np.outer(late_s * cell.spacing_hz, cell.tones))
+    turn = cis(np.outer(late_s * cell.spacing_hz, cell.tones))
     sent = np.zeros(len(view.samples), np.complex64)
     add_symbols(sent, replace(view.grid.block(), grid=view.ideal * (response * turn.conj())), view.rate_hz)
     samples, per_symbol = view.samples.copy(), len(sent) / len(periods)
@@ -37,4 +37,5 @@ def tracked(view: View, response: Complex) -> View:
         count = stretch.stop - stretch.start
         samples[stretch] *= cis(-phase - cycles * (np.arange(count) + 0.5) / count)
     windows = windows_of(samples, view.grid, view.rate_hz, view.leads, turn)
-    return replace(view, windows=windows, moved=windows["centre"] - view.windows["centre"])
+    common = np.exp(1j * np.angle(np.vdot(view.windows["centre"], windows["centre"])))
+    return replace(view, windows=windows, moved=windows["centre"] - view.windows["centre"] * np.complex64(common))

@@ -44,8 +44,6 @@ class View:
     samples: Complex
     rate_hz: float
     leads: Windows
-    turn: Complex
-    """What multiplies each symbol's elements, to remove that frequency."""
     left_clock: float
     """The clock error that the `clock` setting leaves in the samples."""
     moved: Complex | None = None
@@ -134,7 +132,6 @@ def view_of(scene: Scene, model: DownlinkSignal) -> View | None:
         samples,
         rate_hz,
         leads,
-        turn,
         (clock_ppm - scene.clock_ppm) * 1e-6,
     )
 
