@@ -160,6 +160,12 @@ def test_a_timing_advance_between_subframes_is_followed():
     assert (result.verdict, result.measurements["evm_percent"].value < 0.01) == (Verdict.PASS, True)
 
 
+def test_the_two_delays_of_a_pucch_are_not_a_clock_error():
+    wave = ic.generate("PUCCH-2", bandwidth_mhz=1.4, impairments="echo:level_db=-20,delay_us=0.7,phase_deg=120")
+    result = ic.verify(wave, "PUCCH-2")
+    assert (result.capture["looped"], abs(result.measurements["clock_error_ppm"].value) < 0.05) == (True, True)
+
+
 def test_bursts_are_gathered_from_a_long_capture_with_a_clock_error():
     wave = ic.generate("A1-1", subframes=[4], frames=12, impairments=["clock-offset=15", "noise=40"])
     result = ic.verify(wave, "A1-1")

@@ -67,6 +67,14 @@ class Line:
         return cls(float(x.mean()), float(y.mean()), slope, deviation / np.sqrt(len(x)), slope_deviation)
 
 
+def without_hop(slots: Ints, delays: Real) -> Real:
+    """Remove the difference between even and odd slots. A PUCCH's two resource blocks each have their own delay."""
+    if len(slots) < 4:
+        return delays
+    columns = np.column_stack([np.ones(len(slots)), slots - slots.mean(), slots % 2 - 0.5])
+    return delays - np.linalg.lstsq(columns, delays)[0][2] * columns[:, 2]
+
+
 def timing_steps(slots: Ints, delays: Real, least: float) -> Real:
     """Return how far the timing of each slot has jumped since the first, counting only jumps of over `least`."""
     if len(slots) < 5:

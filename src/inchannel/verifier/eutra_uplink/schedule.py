@@ -11,7 +11,14 @@ from inchannel.dsp.levels import power
 from inchannel.phy.eutra.frame import SPACING_HZ, nominal_fft_size
 from inchannel.phy.ofdm import demodulate
 from inchannel.testmodels.eutra_uplink import Role
-from inchannel.verifier.eutra_uplink.delays import Line, delay_profiles, refine_delays, timing_steps, undelayed
+from inchannel.verifier.eutra_uplink.delays import (
+    Line,
+    delay_profiles,
+    refine_delays,
+    timing_steps,
+    undelayed,
+    without_hop,
+)
 from inchannel.verifier.eutra_uplink.dmrs_search import evidence_of
 from inchannel.verifier.eutra_uplink.layout import Layout
 from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S
@@ -128,6 +135,8 @@ def survey(stream: Stream, layout: Layout, timeline: Timeline, slots: Ints) -> S
     noise_share = float(np.median((energy - explained)[present] / (explained[present] + 1e-30))) * count / (count - 1.5)
     deviation = np.sqrt(max(noise_share, 1e-13) / (2 * count * places.var())) / (2 * np.pi)
     offsets = (delays - rounding)[present]
+    if np.ptp(first_tones):
+        offsets = without_hop(slots[present], offsets)
     steps = timing_steps(slots[present], offsets, max(9 * deviation, 0.3 / stream.size)) * clear
     line = Line.through(slots[present] * SLOT_S, (offsets - steps) / SPACING_HZ, deviation / SPACING_HZ)
     clock = 1 / (1 / (1 + timeline.clock) + line.slope) - 1

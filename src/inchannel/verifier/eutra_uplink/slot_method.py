@@ -14,7 +14,7 @@ from inchannel.testmodels.eutra_uplink import Pusch
 from inchannel.verifier.common.readings import holds, power_reading
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink import readings, traces
-from inchannel.verifier.eutra_uplink.delays import Line
+from inchannel.verifier.eutra_uplink.delays import Line, without_hop
 from inchannel.verifier.eutra_uplink.evm import average_dmrs_evm, average_evm
 from inchannel.verifier.eutra_uplink.identity import Identity, schedule_fields
 from inchannel.verifier.eutra_uplink.lock import Lock
@@ -85,6 +85,8 @@ def _delay_line(measured: Measured) -> Line:
     elements = len(columns) * measured.layout.used.shape[1]
     deviation = np.sqrt(equalised.data["centre"].mean() / (2 * elements * columns.var())) / (2 * np.pi)
     delays = equalised.delays - measured.fit.slots.late
+    if not isinstance(measured.layout.signal, Pusch):
+        delays = without_hop(measured.selection.numbers, delays)
     return Line.through(measured.selection.numbers * SLOT_S, delays / SPACING_HZ, deviation / SPACING_HZ)
 
 

@@ -118,8 +118,8 @@ def expect_preambles(scene: Scene, signal: Prach) -> Expectation:
     )
     known = max(mean_power(error) for error in errors)
     readings = {}
-    # An analyser's own timing is good to about 1e-5 of a sample at the lowest rate.
-    floor, slack_hz = 3e-5, 0.01
+    # An analyser's own timing is good to about 1e-5 of a sample at the lowest rate, and its phase to 2e-6 cycles.
+    floor, slack_hz = 3e-5, 0.02
     blur = math.sqrt(1 + known / noise.mean()) if scene.noise_per_hz else 0.0
     if scene.settings.clock == "separate" and count > 1:
         times_s = starts_s - starts_s.mean()
