@@ -56,7 +56,11 @@ class _Doubt:
         variance = float((view.noise / power(errors.gains)).mean()) / spread
         times = (view.numbers - view.numbers.mean()) * SLOT_S * SPACING_HZ / 1e6
         reach = _reach(view) or math.inf
-        slope_ppm = -float(times @ errors.delays) / reach**2
+        # A PUCCH's two resource blocks have a delay each, so each side is taken about its own means.
+        sides = view.columns[:, 0] == view.columns[0, 0]
+        for side in (sides, ~sides):
+            times[side] -= times[side].sum() / max(side.sum(), 1)
+        slope_ppm = -float(times @ errors.delays) / (float(times @ times) or math.inf)
         deviation_ppm = math.sqrt(variance / (view.roles.shape[1] - 1) + (_NUDGE * errors.delays.std()) ** 2) / reach
         # The reference symbols decide whether the samples are corrected, and their known errors count as scatter.
         # They are read before that, while a clock error still moves each subcarrier onto its neighbours.
