@@ -35,7 +35,7 @@ def test_clean_frcs_read_no_error_and_decode_to_their_payload(name):
     assert result.verdict == "pass"
     assert values(result)["evm_percent"] < 0.01
     recording, request = Recording(waveform, "separate"), next(place_order(name, fields).requests())[2]
-    (quality,), _ = lock_bursts(recording, find_bursts(recording), request)
+    (quality,) = lock_bursts(recording, find_bursts(recording), request)
     assert np.array_equal(decode_run(quality, request.signal).payloads, request.signal.payloads())
 
 
@@ -193,3 +193,78 @@ def test_constellations_lie_on_the_usual_points(name):
     assert len(trace.ideal) == 2 ** define(name).allocation.bits_per_symbol
     assert np.abs(trace.measured[:, None] - trace.ideal).min(axis=1).max() < 1e-3
     assert result.details.residual.error.shape == result.details.residual.ideal.shape
+
+
+def clean(name, **fields):
+    """Return a period's samples at a mean power of 1."""
+    samples = ic.generate(name, shaping="none", **fields).samples
+    return samples / np.sqrt(np.mean(np.abs(samples) ** 2))
+
+
+def in_bursts(snrs_db):
+    """Return bursts of two A16-5 transmissions at unrelated times, each with its own noise."""
+    samples, one = noise(12_000 * (len(snrs_db) + 1), 1e-5), clean("A16-5", transmissions=2)
+    for number, snr_db in enumerate(snrs_db):
+        start = 5_003 + 12_377 * number
+        samples[start : start + len(one)] += one + noise(len(one), 128 / 12 * 10 ** (-snr_db / 10), number + 1)
+    return bare(samples)
+
+
+def test_the_worst_frequency_error_may_start_in_any_slot():
+    samples = clean("A16-5").copy()
+    samples[33 * 960 : 39 * 960] *= np.exp(2j * np.pi * 200 * (np.arange(6 * 960) % 960 - 480) / RATE_HZ)
+    result = ic.verify(bare(samples), "A16-5", carrier_hz=900e6)
+    assert values(result)["worst_frequency_error_hz"] == pytest.approx(200, abs=1)
+    assert result.verdict == "fail"
+
+
+def test_a_good_start_does_not_hide_a_poor_evm_later():
+    samples = clean("A16-5") + np.r_[np.zeros(20 * 960), noise(20 * 960, 128 / 12 * 0.05)]
+    result = ic.verify(bare(samples), "A16-5")
+    assert values(result)["evm_percent"] < 0.1
+    assert values(result)["worst_evm_percent"] == pytest.approx(100 * np.sqrt(0.05 * 70.5 / 84), rel=0.06)
+    assert result.measurements["worst_evm_percent"].verdict == "fail"
+
+
+def test_leakage_in_one_slot_fails_although_the_mean_passes():
+    samples = clean("A16-5").copy()
+    samples[7 * 960 : 8 * 960] += 0.1
+    result = ic.verify(bare(samples), "A16-5")
+    assert result.measurements["carrier_leakage_dbc"].verdict == "pass"
+    assert values(result)["slot_carrier_leakage_dbc"] == pytest.approx(-20, abs=0.05)
+    assert result.verdict == "fail"
+
+
+def test_noise_does_not_fail_the_leakage_of_one_slot():
+    samples = clean("A16-5") + 10 ** (-26 / 20)
+    result = ic.verify(bare(samples + noise(len(samples), 128 / 12 * 0.02)), "A16-5")
+    assert values(result)["slot_carrier_leakage_dbc"] > -25
+    assert (result.measurements["slot_carrier_leakage_dbc"].verdict, result.verdict) == ("not judged", "pass")
+
+
+def test_noisy_bursts_at_any_times_each_get_their_own_timing():
+    read = values(ic.verify(in_bursts([14] * 5), "A16-5"))
+    assert read["evm_percent"] == pytest.approx(19.95 * np.sqrt(70.5 / 84), rel=0.06)
+    assert read["throughput_percent"] == 100
+
+
+def test_bursts_too_noisy_to_decide_are_each_found_by_their_dmrs():
+    samples, one = noise(140_000, 1e-5), clean("A16-3", transmissions=3)
+    for start in (9_000, 55_111, 100_042):
+        samples[start : start + len(one)] += one + noise(len(one), 128 / 3 * 0.15, start)
+    assert values(ic.verify(bare(samples), "A16-3"))["throughput_percent"] == 100
+
+
+def test_a_burst_without_a_lock_rules_out_a_pass():
+    result = ic.verify(in_bursts([40, 40, -10, 40, 40, 40]), "A16-5")
+    assert result.verdict == "inconclusive"
+    assert "There was no lock on 1 of the 6 bursts." in result.notes
+    assert result.capture["bursts"] == 6
+
+
+def test_a_preamble_one_tone_off_is_not_forced_onto_its_neighbour():
+    samples = shift_frequency(clean("NPRACH", repetitions=4), 3750 / RATE_HZ)
+    result = ic.verify(bare(samples), "NPRACH", repetitions=4)
+    assert values(result)["frequency_error_hz"] == pytest.approx(3750, abs=0.1)
+    assert values(result)["evm_percent"] < 0.01
+    assert any("preamble_index was not given" in note for note in result.notes)

@@ -9,18 +9,18 @@ from inchannel.definition import Definition
 from inchannel.errors import NoLockError
 from inchannel.phy.nbiot.carrier import table
 from inchannel.phy.ofdm import TS_PER_SECOND
-from inchannel.results import Measurement, Result
+from inchannel.results import Measurement, Result, Verdict
 from inchannel.tables import Source
 from inchannel.testmodels.nbiot_uplink import NbiotUplinkSignal, NpuschData, NpuschFrc, NpuschSignal
 from inchannel.verifier.common.readings import holds, power_dbm, power_reading
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.nbiot.alignment import Recording
 from inchannel.verifier.nbiot_uplink import readings, traces
-from inchannel.verifier.nbiot_uplink.bursts import find_bursts
+from inchannel.verifier.nbiot_uplink.bursts import Burst, find_bursts
 from inchannel.verifier.nbiot_uplink.decoding import decode_run
 from inchannel.verifier.nbiot_uplink.quality import Quality
 from inchannel.verifier.nbiot_uplink.readings import Pool, Readings
-from inchannel.verifier.nbiot_uplink.search import as_requested, found_fields, lock_bursts
+from inchannel.verifier.nbiot_uplink.search import as_requested, found_fields, is_placed, lock_bursts
 from inchannel.verifier.nbiot_uplink.sent import Slots, period_of
 from inchannel.verifier.ue import UeLimits
 from inchannel.waveform import Waveform
@@ -59,7 +59,7 @@ def analyse(capture: Waveform, request: Request) -> Result:
     bursts, chosen = find_bursts(recording), request.options.burst
     if chosen and chosen > len(bursts):
         raise NoLockError(f"{holds(capture)}, with {len(bursts)} burst(s). There is no burst {chosen}.")
-    runs, missed = lock_bursts(recording, bursts[chosen - 1 : chosen] if chosen else bursts, request)
+    runs = lock_bursts(recording, bursts[chosen - 1 : chosen] if chosen else bursts, request)
     if not runs:
         raise NoLockError(
             f"{holds(capture)}, and no NB-IoT uplink was found within 40 kHz of its centre. "
@@ -75,9 +75,30 @@ def analyse(capture: Waveform, request: Request) -> Result:
     notes = []
     if others := len(runs) - len(pool.runs):
         notes.append(f"The readings are of {len(pool.runs)} burst(s) of {pool.sent.label}. {others} more are listed.")
-    if missed:
-        notes.append(f"There was no lock on {missed} of the {len(bursts)} bursts.")
-    return _judge(recording, pool, runs, request).noted(*notes)
+    result = _judge(recording, pool, runs, request).noted(*notes)
+    if runs[0].run.signal is None:
+        # Each burst has a timing of its own, so the silence between them is no fault of the capture.
+        result = result.replace(capture={**result.capture, "bursts": len(bursts)})
+    return result if chosen else _with_missed(result, bursts, runs, capture.duration_s)
+
+
+def _with_missed(result: Result, bursts: list[Burst], runs: list[Quality], duration_s: float) -> Result:
+    """Note the bursts without a lock. One that is long enough for a transmission rules out a pass."""
+    middles_s = np.concatenate([each.times_s + each.run.sent.unit_ts / TS_PER_SECOND / 2 for each in runs]) % duration_s
+    starts_s, stops_s = np.array([burst[:2] for burst in bursts]).T
+    locked = np.diff(np.searchsorted(np.sort(middles_s), [starts_s, stops_s]), axis=0)[0] > 0
+    if locked.all():
+        return result
+    result = result.noted(f"There was no lock on {np.sum(~locked)} of the {len(bursts)} bursts.")
+    lengths_s = stops_s - starts_s
+    uncut = (starts_s > 0) & (stops_s < duration_s)
+    whole = np.flatnonzero(~locked & uncut & (lengths_s > 0.7 * lengths_s.min(where=locked, initial=duration_s)))
+    if not len(whole) or result.verdict != Verdict.PASS:
+        return result
+    return result.replace(
+        inconclusive_reason=f"Burst {whole[0] + 1}, at {starts_s[whole[0]] * 1e3:.1f} ms, could not be measured, and "
+        "may be the worst. If it is not the UE's, measure one burst with burst=N, or the time before it with search_s."
+    )
 
 
 def _another_signal(runs: list[Quality], request: Request) -> Result:
@@ -119,7 +140,7 @@ def _fills(pool: Pool, capture: Waveform, loop: bool | None) -> bool:
 
 def _fault(pool: Pool, capture: Waveform) -> str | None:
     """Say where the lock is lost in an otherwise good signal, as when a recorder drops samples."""
-    errors, times_s = pool.errors("centre")[: pool.units_for("evm")], pool.series("times_s")
+    errors, times_s = pool.errors("centre"), pool.whole("times_s")
     # The nearest points are never as far off as the known ones can be.
     most = 0.5 if pool.runs[0].run.signal else 0.1
     good, lost = errors < most / 16, errors > most
@@ -127,7 +148,7 @@ def _fault(pool: Pool, capture: Waveform) -> str | None:
         return None
     return (
         f"The signal breaks at {times_s[lost.argmax()] % capture.duration_s * 1e3:.1f} ms: {lost.sum()} of "
-        f"{len(errors)} slots or preambles do not fit. If the recorder lost samples there, capture it again."
+        f"{len(errors)} {pool.sent.unit}s do not fit. If the recorder lost samples there, capture it again."
     )
 
 
@@ -136,15 +157,17 @@ def _too_noisy(pool: Pool, measurements: Readings) -> str | None:
     decoded = measurements.get("throughput_percent")
     if pool.runs[0].run.signal or pool.evm("centre") < _MOST_DECIDED_PERCENT or (decoded and decoded.value):
         return None
+    if not isinstance(pool.sent, Slots):
+        return "The preambles are too noisy to be sure of their hops. Give cell_id and preamble_index, or less noise."
     return "The DMRS is there, but the data is too noisy to decide or decode. Give the payload, or a cleaner capture."
 
 
 def _too_few(pool: Pool, capture: Waveform, loop: bool | None) -> str | None:
-    needed, unit = pool.units_for("evm"), "slots" if isinstance(pool.sent, Slots) else "preambles"
+    needed = pool.units_for("evm")
     if pool.count >= needed or pool.looped or _fills(pool, capture, loop):
         return None
     return (
-        f"{holds(capture)}, with {pool.count} {unit} of {pool.sent.label}; the EVM needs {needed}. "
+        f"{holds(capture)}, with {pool.count} {pool.sent.unit}s of {pool.sent.label}; the EVM needs {needed}. "
         f"Capture at least {np.ceil((needed + 1) * pool.sent.unit_ts / 30720):g} ms of them."
     )
 
@@ -158,11 +181,11 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
     measurements = (
         readings.evm_readings(pool, settings, limits)
         | readings.frequency_readings(pool, settings, limits)
-        | {"carrier_leakage_dbc": readings.leakage_reading(pool, limits)}
+        | readings.leakage_readings(pool, limits)
         | ({"in_band_emission_margin_db": emissions.reading()} if emissions else {})
         | power_reading("power", "Mean power", mean_power, capture)
         | _throughput(pool, request)
-        | {"evm_slots" if emissions else "evm_preambles": Measurement("Averaged for the EVM", units, "")}
+        | {f"evm_{pool.sent.unit}s": Measurement("Averaged for the EVM", units, "")}
     )
     notes = list(limits.notes)
     signal = first.signal or as_requested(request, first.sent)
@@ -175,8 +198,9 @@ def _judge(recording: Recording, pool: Pool, runs: list[Quality], request: Reque
         notes.append("The capture is not whole periods of a known signal, so it is not a loop.")
     if first.signal is None and emissions:
         notes.append("The payload is not known, so the reference is the nearest points. Above 25 % that reads low.")
-    if isinstance(pool.sent, Slots) and pool.sent.allocation.tones < 12 and request.given("first_tone") is None:
-        notes.append("first_tone was not given, so the carrier is taken to lie nearest to the stated frequency.")
+    if signal.allocated_hz < signal.channel.occupied_hz and not is_placed(request):
+        place = "first_tone" if emissions else "preamble_index"
+        notes.append(f"{place} was not given, so the carrier is taken to lie nearest to the stated frequency.")
     times_s = pool.series("times_s")
     return Result(
         signal.fields() if first.signal else signal.model_dump(mode="json", include=signal.model_fields_set),

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from inchannel.dsp.levels import power
+from inchannel.dsp.occupancy import runs
 from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.verifier.nbiot.alignment import SEARCH_RATE_HZ, Lock, Recording
 
@@ -34,17 +35,15 @@ def find_bursts(recording: Recording) -> list[Burst]:
     if blocks < 2 * _SMOOTHING:
         return whole
     spectra = power(scipy.fft.fft(samples[: blocks * _BLOCK].reshape(blocks, _BLOCK))).astype(np.float64)
-    # A receiver's DC offset, and a generator's carrier leakage, go on between the bursts.
     steady = np.lib.stride_tricks.sliding_window_view(spectra, _SMOOTHING, axis=0).mean(axis=-1)
     level = steady.max(axis=1)
     quiet = max(float(np.sort(level)[min(len(level) // 50, 4)]), level.max() * _FAINTEST)
     if level.max() < 3 * _CONTRAST * quiet:
         return whole
     on = level > max(_CONTRAST * quiet, np.sqrt(quiet * level.max()) / 4)
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2)
     return [
         Burst(start * _BLOCK_S, duration_s if stop == len(on) else (stop + _SMOOTHING - 1) * _BLOCK_S, True)
-        for start, stop in edges.tolist()
+        for start, stop in runs(on).tolist()
         if stop - start >= _SMOOTHING
     ] or whole
 

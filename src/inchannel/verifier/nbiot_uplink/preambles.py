@@ -92,7 +92,8 @@ def find_nprach(recording: Recording, burst: Burst) -> Run | None:
         tried.append(
             fitted(recording, Run(Preambles(preamble_format, starts_ts[kept] - first_ts, tones - shift), moved))
         )
-        if tried[-1][1] < 0.3:
+        # A shift by one tone can leave as little as 0.13, since the timing and the frequency absorb the rest.
+        if tried[-1][1] < 0.05:
             break
     return min(tried, key=lambda each: each[1])[0]
 

@@ -11,7 +11,7 @@ from inchannel.dsp.resample import take
 from inchannel.phy.nbiot.carrier import TONE_OFFSET, channel_tones
 from inchannel.phy.ofdm import TS_PER_SECOND, demodulate
 from inchannel.verifier.nbiot.alignment import Recording, aligned
-from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent
+from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent, Slots
 
 _MOST_SLOT_TURN = 0.4
 """Cycles over a unit by which its own frequency may differ from the run's; beyond it the fit only follows noise."""
@@ -26,6 +26,11 @@ def unit_samples(recording: Recording, run: Run) -> Complex:
     if len(starts) * size == len(samples):
         return samples.reshape(-1, size)
     return np.stack([take(samples, start, size, periodic=False) for start in starts.tolist()])
+
+
+def while_on(units: Complex, sent: Sent, rate_hz: float) -> Complex:
+    """Return `[unit, sample]` without the guard period."""
+    return units[:, : round((sent.bodies_ts[-1] / TS_PER_SECOND + 1 / sent.spacing_hz) * rate_hz)]
 
 
 def to_elements(units: Complex, sent: Sent, rate_hz: float, early: int) -> Complex:
@@ -85,6 +90,8 @@ class Quality:
     frequency_hz: Real
     leakage: Complex
     """Its amplitude, relative to the modulated signal's."""
+    leakage_noise: Real
+    """The variance that the rest of the error gives that amplitude."""
     tone_powers: Real
     """`[unit, tone]`, before the equaliser."""
     powers: Real
@@ -98,14 +105,8 @@ class Quality:
     def error(self, window: str, symbols: list[int] | slice = slice(None)) -> Real:
         """Return the square of each unit's basic EVM. The IDFT keeps the error's power, so it is not needed here."""
         wrong = power(self.equalised[window][:, symbols] - self.ideal[:, symbols])
-        return (
-            wrong.mean(axis=1, dtype=np.float64).sum(axis=1) / np.count_nonzero(self.ideal[0].any(axis=0)) * self._hops
-        )
-
-    @property
-    def _hops(self) -> int:
-        """A preamble visits four tones and sends one at a time."""
-        return 4 if isinstance(self.run.sent, Preambles) else 1
+        tones = self.run.sent.allocation.tones if isinstance(self.run.sent, Slots) else 1
+        return wrong.mean(axis=1, dtype=np.float64).sum(axis=1) / tones
 
 
 def measure(recording: Recording, run: Run) -> Quality:
@@ -150,7 +151,8 @@ def measure(recording: Recording, run: Run) -> Quality:
     equalised = {early: used * values / (equaliser.gains(values) + 1e-30) for early, values in cleaned.items()}
     centre = cleaned[windows.centre]
     wanted_power = power(centre * used).sum(axis=2).mean(axis=1) + 1e-30
-    on = round((sent.bodies_ts[-1] / TS_PER_SECOND + 1 / sent.spacing_hz) * rate_hz)
+    lever = power(by_leakage).sum(axis=1)
+    leakage_noise = lever @ power(equaliser.rest(centre)).mean(axis=(0, 1)) / lever.sum(axis=1) ** 2
     return Quality(
         run,
         ideal,
@@ -158,6 +160,7 @@ def measure(recording: Recording, run: Run) -> Quality:
         received - np.complex64(leakage.mean()) * carrier,
         run.lock.frequency_hz + shift_hz.ravel(),
         leakage.ravel() / np.sqrt(wanted_power),
+        leakage_noise / wanted_power,
         power(centre).mean(axis=1),
-        power(units[:, :on]).mean(axis=1, dtype=np.float64),
+        power(while_on(units, sent, rate_hz)).mean(axis=1, dtype=np.float64),
     )

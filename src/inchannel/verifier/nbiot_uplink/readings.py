@@ -9,7 +9,7 @@ from inchannel.arrays import Real
 from inchannel.dsp.levels import to_db
 from inchannel.phy.nbiot.carrier import table
 from inchannel.phy.qam import peak_to_rms
-from inchannel.results import Limit, Measurement
+from inchannel.results import Limit, Measurement, Verdict
 from inchannel.settings import Settings
 from inchannel.tables import Source, load_table
 from inchannel.testmodels.nbiot_uplink import NpuschData, NpuschFrc
@@ -19,6 +19,9 @@ from inchannel.verifier.nbiot_uplink.sent import Sent, Slots
 from inchannel.verifier.ue import Emissions, UeLimits, emission_limit_db
 
 Readings = dict[str, Measurement]
+
+_NOISE_REACH = 4.0
+"""How many times its RMS the noise on one unit's leakage may reach: once in millions, or thousands on few tones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +52,13 @@ class Pool:
             return averaging["tone_slots" if subject == "evm" else "frequency_tone_slots"] // self.sent.allocation.tones
         return averaging["preambles"]
 
+    def whole(self, name: str) -> Real:
+        """Return an attribute of the runs for all units."""
+        return np.concatenate([getattr(each, name) for each in self.runs])
+
     def series(self, name: str) -> Real:
-        """Return an attribute of the runs for the units that count."""
-        return np.concatenate([getattr(each, name) for each in self.runs])[: self.units_for("evm")]
+        """Return an attribute of the runs for the units of the EVM."""
+        return self.whole(name)[: self.units_for("evm")]
 
     def errors(self, window: str, symbols: list[int] | slice = slice(None)) -> Real:
         """Return the squared basic EVM of all units."""
@@ -67,33 +74,45 @@ class Pool:
         return 100 * float(np.sqrt(self.errors(window, self.tested_symbols)[: self.units_for("evm")].mean()))
 
 
+def _worst_mean(values: Real, size: int) -> float:
+    """Return the mean of `size` values in a row that lies farthest from zero."""
+    means = np.convolve(values, np.full(size, 1 / size), "valid")
+    return float(means[np.abs(means).argmax()])
+
+
 def evm_readings(pool: Pool, settings: Settings, limits: UeLimits) -> Readings:
-    """Return the EVM of the data and of the DMRS, or of the preambles."""
-    sent = pool.sent
+    """Return the EVM of the first averaging period and of the worst, and the DMRS's or that at each window."""
+    sent, size = pool.sent, pool.units_for("evm")
+    if isinstance(sent, Slots):
+        # W is one sample, so the three windows are one.
+        label, windows = f"EVM, {sent.modulation}", ["centre"]
+        scale = 1 / peak_to_rms(sent.allocation.bits_per_symbol) if settings.normalisation == "peak" else 1.0
+    else:
+        label, windows, scale = "EVM, NPRACH", ["low", "high"] if settings.window == "edges" else ["centre"], 1.0
+    readings = {"evm_percent": Measurement(label, scale * max(map(pool.evm, windows)), "%")}
+    if pool.count > size:
+        worst = max(_worst_mean(pool.errors(window, pool.tested_symbols), size) for window in windows)
+        readings["worst_evm_percent"] = Measurement(f"EVM, worst {size} {sent.unit}s", scale * 100 * worst**0.5, "%")
+    readings = {name: limits.judge_evm(reading, sent.modulation) for name, reading in readings.items()}
     if not isinstance(sent, Slots):
-        each = {window: pool.evm(window) for window in ("low", "centre", "high")}
-        worst = max(each["low"], each["high"]) if settings.window == "edges" else each["centre"]
-        return {"evm_percent": limits.judge_evm(Measurement("EVM, NPRACH", worst, "%"), sent.modulation)} | {
-            f"evm_{window}_percent": Measurement(f"EVM, {window} window", value, "%") for window, value in each.items()
+        return readings | {
+            f"evm_{window}_percent": Measurement(f"EVM, {window} window", pool.evm(window), "%")
+            for window in ("low", "centre", "high")
         }
-    # W is one sample, so the three windows are one.
-    scale = 1 / peak_to_rms(sent.allocation.bits_per_symbol) if settings.normalisation == "peak" else 1.0
-    data = Measurement(f"EVM, {sent.modulation}", scale * pool.evm("centre"), "%")
     needed = table("evm_averaging")["dmrs_blocks"] * pool.units_for("evm")
     errors = pool.errors("centre", sent.allocation.dmrs_symbols)[:needed]
     dmrs = limits.judge_evm(Measurement("DMRS EVM", 100 * np.sqrt(errors.mean()), "%"), sent.modulation)
     if len(errors) < needed and not pool.looped:
         dmrs = dmrs.not_judged(f"The DMRS EVM is not judged: it needs {needed} slots, and there are {len(errors)}.")
-    return {"evm_percent": limits.judge_evm(data, sent.modulation), "dmrs_evm_percent": dmrs}
+    return readings | {"dmrs_evm_percent": dmrs}
 
 
 def frequency_readings(pool: Pool, settings: Settings, limits: UeLimits) -> Readings:
     """Return the mean frequency error, that of the worst averaging period (clause 6.5.1F), and the clock error."""
     each, size = pool.series("frequency_hz"), pool.units_for("frequency")
     readings = {"frequency_error_hz": limits.judge_frequency(Measurement("Frequency error", each.mean(), "Hz"))}
-    if isinstance(pool.sent, Slots) and len(each) >= size:
-        means = each[: len(each) // size * size].reshape(-1, size).mean(axis=1)
-        worst = Measurement(f"Frequency error, worst {size} slots", means[np.abs(means).argmax()], "Hz")
+    if isinstance(pool.sent, Slots) and pool.count >= size:
+        worst = Measurement(f"Frequency error, worst {size} slots", _worst_mean(pool.whole("frequency_hz"), size), "Hz")
         readings["worst_frequency_error_hz"] = limits.judge_frequency(worst)
     if settings.clock == "separate":
         clock_ppm = max((quality.run for quality in pool.runs), key=lambda run: run.duration_ts).lock.clock_ppm
@@ -102,20 +121,33 @@ def frequency_readings(pool: Pool, settings: Settings, limits: UeLimits) -> Read
     return readings
 
 
-def leakage_reading(pool: Pool, limits: UeLimits) -> Measurement:
-    """Return the mean carrier leakage. Each unit's is multiplied by the next one's, so that noise adds no bias."""
+def _worst_leakage(pool: Pool, limits: UeLimits) -> Measurement:
+    """Return the leakage of the worst unit, which is the interval of clause 6.5.2F.2. It includes that unit's noise."""
+    unit, size = pool.sent.unit, np.abs(pool.series("leakage"))
+    reading = limits.judge_leakage(Measurement(f"Carrier leakage, worst {unit}", to_db(size.max() ** 2), "dBc"))
+    least = max(float((size - _NOISE_REACH * np.sqrt(pool.series("leakage_noise"))).max()), 0.0)
+    if reading.verdict == Verdict.FAIL and to_db(least**2) <= reading.limit:
+        return reading.not_judged(f"The carrier leakage of one {unit} is not judged: noise alone could read as much.")
+    return reading
+
+
+def leakage_readings(pool: Pool, limits: UeLimits) -> Readings:
+    """Return the mean leakage and the worst. The mean is of each unit's times the next's, which noise leaves alone."""
     left, total, pairs = pool.units_for("evm"), 0.0, 0
     for quality in pool.runs:
         leakage = quality.leakage[: max(left, 0)]
         total, pairs = total + abs(np.vdot(leakage[1:], leakage[:-1])), pairs + max(len(leakage) - 1, 0)
         left -= len(leakage)
     level = total / pairs if pairs else abs(pool.runs[0].leakage[0]) ** 2
-    return limits.judge_leakage(Measurement("Carrier leakage", float(to_db(level)), "dBc"))
+    return {
+        "carrier_leakage_dbc": limits.judge_leakage(Measurement("Carrier leakage", float(to_db(level)), "dBc")),
+        f"{pool.sent.unit}_carrier_leakage_dbc": _worst_leakage(pool, limits),
+    }
 
 
 def emissions(pool: Pool, limits: UeLimits) -> Emissions:
     """Return the level of each tone in each slot of an NPUSCH, with its limit."""
-    allocated = np.concatenate([each.ideal.any(axis=1) for each in pool.runs])[: pool.units_for("evm")]
+    allocated = np.count_nonzero(pool.series("ideal"), axis=1) > 0
     limit_db = emission_limit_db(allocated, pool.sent.modulation, limits)
     return Emissions.of(pool.series("tone_powers"), allocated, limit_db, limits, "tone")
 

@@ -23,7 +23,9 @@ from inchannel.verifier.nbiot_uplink.sent import Preambles, Run, Sent, Slots, pe
 from inchannel.verifier.nbiot_uplink.template import around_the_loop, correlate, follow
 
 _CLEAR_ERROR = 0.25
-"""A unit's squared EVM up to which its known payload is beyond doubt. A wrong one gives 2 or more."""
+"""A unit's squared EVM up to which its known payload is beyond doubt."""
+_WRONG_ERROR = 2.0
+"""What a wrong payload gives at least."""
 _FRUITLESS_BURSTS = 8
 
 
@@ -69,10 +71,14 @@ def _seam_shows(quality: Quality, recording: Recording) -> bool:
     return bool(len(others) and errors[seam] > max(2 * others.max(), 1e-8) and errors[seam] > 0.03 * errors.sum())
 
 
+def is_placed(request: Request) -> bool:
+    """Tell whether the user said which tones are sent, without which whole tones of frequency error do not show."""
+    return bool({"first_tone", "preamble_index", "subcarrier_offset"} & request.signal.model_fields_set)
+
+
 def _reach_hz(allocation: Allocation, request: Request) -> float:
     """Return how far off the carrier may be. Beyond half the allocation, another `first_tone` is likelier."""
-    placed = request.given("first_tone") is not None
-    return SEARCH_HZ if placed else min(SEARCH_HZ, allocation.tones * allocation.spacing_hz / 2)
+    return SEARCH_HZ if is_placed(request) else min(SEARCH_HZ, allocation.tones * allocation.spacing_hz / 2)
 
 
 def _against(
@@ -85,8 +91,7 @@ def _against(
         lock = correlate(recording, bursts[0], period, period_ts, reach_hz)
     else:
         assert isinstance(signal, Nprach)
-        placed = bool({"preamble_index", "subcarrier_offset"} & request.signal.model_fields_set)
-        lock = None if seen is None else place_in(signal, seen, placed)
+        lock = None if seen is None else place_in(signal, seen, is_placed(request))
     run = None if lock is None else follow(recording, bursts, signal, period, period_ts, lock)
     if run is None:
         return None
@@ -101,11 +106,21 @@ def _against(
     return measure(recording, run)
 
 
+def _only_some_bursts_fit(quality: Quality) -> bool:
+    """Tell whether half of the bursts or more plainly hold other bits, or come at other times, than the best one."""
+    sent = quality.run.sent
+    bursts = np.split(quality.error("centre"), np.flatnonzero(np.diff(sent.starts_ts) > sent.unit_ts) + 1)
+    errors = sorted(float(np.median(each)) for each in bursts)
+    return errors[0] < 2 * _CLEAR_ERROR and errors[len(errors) // 2] > _WRONG_ERROR
+
+
 def _payload_fits(quality: Quality) -> bool:
     """Tell whether the data follows the known payload as well as the DMRS does, which holds in any noise."""
     sent = quality.run.sent
     if not isinstance(sent, Slots):
         return bool(np.median(quality.error("centre")) < 1)
+    if _only_some_bursts_fit(quality):
+        return False
     products = (quality.received * quality.ideal.conj()).sum(axis=2)
     # Each slot is held against the next, since its own noise would vouch for it.
     parts = (sent.allocation.data_symbols, sent.allocation.dmrs_symbols)
@@ -167,13 +182,30 @@ def _dmrs_may_help(measured: list[Quality], signal: NpuschData) -> bool:
     return same and not decode_run(measured[0], signal).passed.any()
 
 
-def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> tuple[list[Quality], int]:
-    """Return the measured runs, and the number of bursts in which there was no lock."""
+def _by_dmrs(recording: Recording, bursts: list[Burst], signal: NpuschData, reach_hz: float) -> list[Quality]:
+    """Lock on all bursts together, which bears the most noise, or on each alone if they come at unrelated times."""
+
+    def locked(groups: list[list[Burst]]) -> list[Quality]:
+        runs = (find_by_dmrs(recording, group, signal, reach_hz) for group in groups)
+        return [measure(recording, run) for run in runs if run]
+
+    def error(runs: list[Quality]) -> float:
+        return float(np.median(np.concatenate([each.error("centre") for each in runs])))
+
+    together = locked([bursts])
+    if len(bursts) == 1 or not locked([bursts[:1]]):
+        return together
+    apart = locked([[burst] for burst in bursts])
+    return together if together and error(together) < 1.3 * error(apart) else apart
+
+
+def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> list[Quality]:
+    """Return the measured runs. One against a known signal spans all its bursts."""
     signal, doubtful = request.signal, None
     if request.named and isinstance(signal, NpuschSignal):
         quality = _against(recording, bursts, signal, request, None)
         if quality and quality.error("centre").max() < _CLEAR_ERROR:
-            return [quality], 0
+            return [quality]
         doubtful = quality if quality and _payload_fits(quality) else None
     measured: list[Quality] = []
     for run in filter(None, _by_structure(recording, bursts, request)):
@@ -184,12 +216,12 @@ def lock_bursts(recording: Recording, bursts: list[Burst], request: Request) -> 
             break
         doubtful = None
         if quality := _as_a_guess(recording, bursts, request, measured[0]):
-            return [quality], 0
+            return [quality]
     if doubtful:
-        return [doubtful], 0
+        return [doubtful]
     if request.named and isinstance(signal, NpuschData) and _dmrs_may_help(measured, signal):
-        noisy = find_by_dmrs(recording, bursts, signal, _reach_hz(signal.allocation, request))
-        seen = None if noisy is None else measure(recording, noisy)
-        if seen and (not measured or decode_run(seen, signal).passed.any()):
-            return [_as_a_guess(recording, bursts, request, seen) or seen], 0
-    return measured, len(bursts) - len(measured)
+        seen = _by_dmrs(recording, bursts, signal, _reach_hz(signal.allocation, request))
+        if seen and (not measured or decode_run(seen[0], signal).passed.any()):
+            known = _as_a_guess(recording, bursts, request, seen[0]) if len(seen) == 1 else None
+            return [known] if known else seen
+    return measured

@@ -26,6 +26,8 @@ class Slots:
     starts_ts: Ints
     grid: Complex
 
+    unit = "slot"
+
     @property
     def unit_ts(self) -> int:
         """The length of a slot."""
@@ -78,6 +80,7 @@ class Preambles:
     starts_ts: Ints
     tones: Ints
 
+    unit = "preamble"
     spacing_hz = nprach.NPRACH_SPACING_HZ
     modulation = "QPSK"
 

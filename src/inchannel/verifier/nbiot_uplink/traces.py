@@ -7,7 +7,6 @@ from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, power_spectrum
 from inchannel.phy.eutra_uplink.pusch import deprecode
 from inchannel.phy.nbiot.carrier import NOMINAL_RATE_HZ
-from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.phy.qam import constellation as points
 from inchannel.phy.qam import nearest_points
 from inchannel.results import Details, Plot, Residual, Series, Table, Trace
@@ -16,7 +15,7 @@ from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.nbiot.alignment import Recording
 from inchannel.verifier.nbiot.residual import residual
-from inchannel.verifier.nbiot_uplink.quality import Quality, unit_samples
+from inchannel.verifier.nbiot_uplink.quality import Quality, unit_samples, while_on
 from inchannel.verifier.nbiot_uplink.readings import Pool
 from inchannel.verifier.nbiot_uplink.sent import Preambles, Slots
 from inchannel.verifier.ue import Emissions
@@ -29,11 +28,10 @@ def describe(
     longest = max(pool.runs, key=lambda quality: len(quality.ideal))
     samples = unit_samples(recording, longest.run)[: pool.units_for("evm")]
     rate_hz, sent = recording.analysis_rate_hz, pool.sent
-    on = round((sent.bodies_ts[-1] / TS_PER_SECOND + 1 / sent.spacing_hz) * rate_hz)
     spectrum = power_spectrum(samples.ravel(), rate_hz, 1000.0)
     traces: dict[str, Trace] = {
         "spectrum": spectrum_plot(spectrum, recording.capture, Band(0, 180e3)),
-        "ccdf": ccdf_plot(samples[:, :on].ravel()),
+        "ccdf": ccdf_plot(while_on(samples, sent, rate_hz).ravel()),
         **_constellations(pool),
         **_unit_plots(pool),
     }
@@ -82,7 +80,7 @@ def _constellations(pool: Pool) -> dict[str, Trace]:
 
 
 def _unit_plots(pool: Pool) -> dict[str, Trace]:
-    unit = "slot" if isinstance(pool.sent, Slots) else "preamble"
+    unit = pool.sent.unit
     windows = ("centre",) if isinstance(pool.sent, Slots) else ("low", "centre", "high")
     frequency_hz = pool.series("frequency_hz")
     x = np.arange(len(frequency_hz))
