@@ -76,6 +76,13 @@ def test_impossible_fields_are_explained(name, fields, words):
         define(name, **fields)
 
 
+@pytest.mark.parametrize(
+    ("fields", "bits"), [({"modulation": "BPSK"}, (16, 32)), ({"modulation": "BPSK", "resource_units": 4}, (88, 176))]
+)
+def test_the_default_block_size_is_one_that_a_grant_can_give(fields, bits):
+    assert define("NPUSCH", **fields).block_size[0] in bits
+
+
 def test_rotated_modulations_are_known_by_their_usual_names():
     assert define("NPUSCH", modulation="pi/2-BPSK").modulation == "BPSK"
 

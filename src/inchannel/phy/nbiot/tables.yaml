@@ -70,6 +70,12 @@ transport_block_sizes:
     - [408, 840, 1288, 1736, 2152, 2536]
     - [440, 904, 1384, 1864, 2344]
     - [488, 1000, 1480, 1992, 2536]
+block_size_indices:
+  clause: TS 36.213 clause 16.5.1.2 and table 16.5.1.2-1
+  standing: specification
+  # The I_TBS that a grant can give, by modulation.
+  one_tone: {BPSK: [0, 2], QPSK: [1, 3, 4, 5, 6, 7, 8, 9, 10]}
+  several_tones: {QPSK: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13], 16QAM: [14, 15, 16, 17, 18, 19, 20, 21]}
 nprach:
   clause: TS 36.211 table 10.1.6.1-1
   standing: specification

@@ -259,7 +259,7 @@ class Npusch(NpuschData):
     n_tones: Annotated[int, _one_of(1, 3, 6, 12)] = Field(1, description="1, 3, 6 or 12.")
     modulation: UplinkModulation = Field("QPSK", description="BPSK for one tone, QPSK, or 16QAM for several.")
     resource_units: Annotated[int, _one_of(1, 2, 3, 4, 5, 6, 8, 10)] = Field(1, description="1 to 6, 8 or 10.")
-    payload_bits: int | None = Field(None, description="A transport block size; by default the nearest to rate 1/2.")
+    payload_bits: int | None = Field(None, description="A transport block size; by default a grant's, near rate 1/2.")
 
     @property
     def allocation(self) -> Allocation:
@@ -285,7 +285,11 @@ class Npusch(NpuschData):
     def block_size(self) -> tuple[int, int]:
         """The bits of a transport block, and its resource units."""
         half = self.resource_units * self.allocation.unit_bits / 2
-        nearest = min(block_sizes(self.resource_units), key=lambda bits: abs(bits + 24 - half))
+        sizes = block_sizes(self.resource_units)
+        indices = table("block_size_indices")["one_tone" if self.n_tones == 1 else "several_tones"][self.modulation]
+        # 16QAM has no size of its own for ten units.
+        granted = [bits for i_tbs, bits in enumerate(sizes) if i_tbs in indices] or sizes
+        nearest = min(granted, key=lambda bits: abs(bits + 24 - half))
         return self.payload_bits or nearest, self.resource_units
 
     def summary(self) -> str:
