@@ -30,8 +30,9 @@ def test_every_form_is_found_from_its_name_and_reads_no_error(fields):
     assert result.traces["grid"].values.shape == (140, 12)
 
 
-@pytest.mark.parametrize("cell_id", [0, 103, 400])
+@pytest.mark.parametrize("cell_id", [103, 121, 312])
 def test_the_default_export_passes(cell_id):
+    # Of all cells, the last two occupy the most bandwidth.
     result = ic.verify(ic.generate("N-TM", cell_id=cell_id), carrier_hz=900e6)
     assert (result.verdict, result.signal["cell_id"]) == ("pass", cell_id)
 

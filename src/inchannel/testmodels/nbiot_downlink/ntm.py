@@ -159,7 +159,8 @@ class NbiotTestModel(Signal):
         host = self.host
         if host is None:
             # Shaping that ended only at the neighbour, 210 kHz out, would leave more than 200 kHz occupied.
-            return Channel(CHANNEL_HZ, RB_HZ, 160e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
+            # That width depends on the cell, and at 160 kHz a few cells still exceed it.
+            return Channel(CHANNEL_HZ, RB_HZ, 145e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
         occupied_hz = max(host.channel.occupied_hz, 2 * abs(self.centre_hz) + RB_HZ)
         return replace(host.channel, occupied_hz=occupied_hz)
 
