@@ -30,7 +30,9 @@ def assert_agrees(waveform, **settings):
 def test_random_chains(seed):
     name, fields = SIGNALS[seed % len(SIGNALS)]
     chain = random_chain(np.random.default_rng(seed), define(name, **fields).channel.occupied_hz)
-    assert_agrees(ic.generate(name, **fields, impairments=chain, seed=seed))
+    # With a clock error, all the preambles of a test would be made, which is slow.
+    frames = 2 if name == "NPRACH" else None
+    assert_agrees(ic.generate(name, **fields, frames=frames, impairments=chain, seed=seed))
 
 
 @pytest.mark.parametrize(
