@@ -93,7 +93,15 @@ def add_symbols(
     first, origin, last = (np.ceil(each - 1e-6).astype(np.int64) for each in (begin, body, end))
     if not len(body) or last.max() <= 0 or first.min() >= len(out):
         return
-    lead = int((origin - first).max())
+    lead, size = int((origin - first).max()), sample_rate_hz / block.spacing_hz
+    is_plain = not (overlap or block.tone_offset) and block.body_periods == 1 and is_whole(size) and lead <= size
+    if is_plain and np.abs(origin - body).max() <= 1e-9 and first.min() >= 0 and last.max() <= len(out):
+        # Whole symbols on whole samples go straight from the transform to their places.
+        bodies = to_time(block.grid, block.tones, round(size))
+        for row, start, middle in zip(bodies, first.tolist(), origin.tolist(), strict=True):
+            out[start:middle] += row[len(row) - middle + start :]
+            out[middle : middle + len(row)] += row
+        return
     rows = _evaluate(block, sample_rate_hz, origin - body, lead, lead + int((last - origin).max()))
     if overlap:
         position = (origin - lead)[:, None] + np.arange(rows.shape[1])
@@ -119,6 +127,9 @@ def demodulate(
         windows *= phasor(-tone_offset / fft_size, fft_size)
     spectrum = scipy.fft.fft(windows, overwrite_x=True)
     ramp = cis((tones + tone_offset) * (early / fft_size)) / np.float32(fft_size)
+    if np.count_nonzero(np.diff(tones) != 1) > 8:
+        # A comb of tones is as many runs.
+        return (spectrum.take(tones % fft_size, axis=1) * ramp).astype(np.complex64, copy=False)
     grid = np.empty((len(windows), len(tones)), np.complex64)
     for columns, bins in _runs(tones, fft_size):
         np.multiply(spectrum[:, bins], ramp[columns], out=grid[:, columns])

@@ -29,23 +29,24 @@ def shift_register(state: Any, taps: Sequence[int], length: int) -> Bits:
 
 
 @lru_cache(maxsize=8)
-def _gold_basis(length: int) -> tuple[Bits, Bits]:
-    """Return x1 and the x2 of each single bit of c_init, packed eight to a byte."""
+def _gold_basis(length: int) -> tuple[Any, Any]:
+    """Return x1 and the x2 of each single bit of c_init, packed into words of 64."""
     x1 = shift_register(np.eye(31)[0], (0, 3), _GOLD_SKIP + length)
     x2 = shift_register(np.eye(31), (0, 1, 2, 3), _GOLD_SKIP + length)
-    return frozen(np.packbits(x1[_GOLD_SKIP:])), frozen(np.packbits(x2[:, _GOLD_SKIP:], axis=1))
+    first, second = (frozen(np.packbits(each[..., _GOLD_SKIP:], axis=-1).view(np.uint64)) for each in (x1, x2))
+    return first, second
 
 
 def gold(c_init: Any, length: int) -> Bits:
     """Return c(0..length-1) of TS 36.211 clause 7.2, along a new last axis if `c_init` is an array."""
     seeds = np.asarray(c_init, np.int64)
     x1, x2 = _gold_basis(max(2048, 1 << int(length - 1).bit_length()))
-    size = -(-length // 8)
+    size = -(-length // 64)
     # x2 is linear in c_init.
-    chosen = ((seeds[..., None] >> np.arange(31)) & 1).astype(np.uint8)
+    chosen = ((seeds[..., None] >> np.arange(31)) & 1).astype(np.uint64)
     used = chosen.reshape(-1, 31).any(axis=0)
     packed = np.bitwise_xor.reduce(chosen[..., used, None] * x2[used, :size], axis=-2) ^ x1[:size]
-    return np.unpackbits(packed, axis=-1, count=length)
+    return np.unpackbits(np.ascontiguousarray(packed).view(np.uint8), axis=-1, count=length)
 
 
 def zadoff_chu(root: Any, length: int) -> Complex:

@@ -11,7 +11,7 @@ from inchannel.phy.eutra.cell import Cell, Element
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
 from inchannel.phy.eutra.grid import Grid
 from inchannel.phy.eutra.windows import Method, Windows, place_windows
-from inchannel.phy.ofdm import add_symbols, demodulate
+from inchannel.phy.ofdm import demodulate, to_time
 from inchannel.settings import Settings
 from inchannel.verifier.eutra_downlink.drift import Drift, fit_clock
 from inchannel.verifier.eutra_downlink.equaliser import estimate_response, reference_ratios
@@ -187,7 +187,8 @@ def _one_pass(
         steady = rows * rough.undo(times_s - pilot_times_s.mean(), tones, spacing_hz)
         ideal, doubt = read_payload(steady.reshape(centre.shape), ideal)
 
-    correlations, offset = _correlate(samples, ideal, fft_size, windows.centre)
+    products = rows * ideal.values.reshape(rows.shape).conj()
+    correlations, offset = _correlate(samples, ideal, products.sum(axis=1), fft_size, windows.centre)
     frequency_hz = strongest_frequency(correlations, times_s)
     ratios *= cis(-frequency_hz * pilot_times_s)[:, None]
     clock = _set_clock(span.frequency_hz + frequency_hz, capture, settings)
@@ -206,8 +207,7 @@ def _one_pass(
     frequency_hz = strongest_frequency(correlations, times_s, frequency_hz)
     undone_hz = frequency_hz
     if span.looped:
-        common = (rows * ideal.values.reshape(rows.shape).conj()) @ response.conj()
-        undone_hz = _frequency_of_loop(frequency_hz, common, times_s, span, capture)
+        undone_hz = _frequency_of_loop(frequency_hz, products @ response.conj(), times_s, span, capture)
     left = Drift(undone_hz, left_clock, delay_s)
     turn = left.undo(times_s, tones, spacing_hz)
     rows *= turn
@@ -282,20 +282,20 @@ def _frequency_of_loop(fitted_hz: float, common: Complex, times_s: Real, span: S
     return whole_hz if np.abs(across).max() <= usual else fitted_hz
 
 
-def _correlate(samples: Complex, ideal: Grid, fft_size: int, early: int) -> tuple[Complex, complex]:
+def _correlate(samples: Complex, ideal: Grid, in_window: Complex, fft_size: int, early: int) -> tuple[Complex, complex]:
     """Return each symbol's correlation with the ideal signal over all its samples, and the constant in the samples.
 
-    The constant is no part of the signal but does correlate with a prefix, so it is taken out.
+    `in_window` is that of the elements, which by Parseval covers the FFT window. The constant is no part of the signal
+    but does correlate with the rest, so it is taken out.
     """
-    reference = np.zeros(len(samples), np.complex64)
-    add_symbols(reference, ideal.block(), fft_size * SPACING_HZ)
-    np.conjugate(reference, out=reference)
     bodies, body = _bodies(ideal, fft_size), _body(ideal.cell, fft_size)
-    starts = np.r_[0, bodies[:-1] + body]
     sent = ideal.powers.sum(axis=2).ravel() > 0
     # No subcarrier adds to the sum over an FFT window.
     window_sums = np.add.reduceat(samples, (bodies[:, None] - early + np.array([0, body])).ravel())[::2]
     offset = complex(window_sums[sent].mean(dtype=complex)) / body
-    constant_part = offset * np.add.reduceat(reference, starts)
-    reference *= samples
-    return np.add.reduceat(reference, starts) - constant_part, offset
+    prefixes = np.diff(bodies, prepend=-body) - body
+    # Before the window and after it, both from the end of the ideal body.
+    back = np.arange(-prefixes.max(), 0)
+    outside = samples.take(bodies[:, None] + back + body * (back >= -early), mode="clip") - np.complex64(offset)
+    tails = to_time(ideal.values.reshape(len(bodies), -1), ideal.cell.tones, body)[:, back[0] :]
+    return body * in_window + (outside * tails.conj() * (back >= -prefixes[:, None])).sum(axis=1), offset

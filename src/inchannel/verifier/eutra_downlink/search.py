@@ -99,7 +99,8 @@ def _pss_candidates(narrow: Complex, first: int, sectors: range | list[int]) -> 
     peaks = []
     for n_id_2 in sectors:
         matched = scipy.fft.ifft(_pss_filters()[n_id_2][:, None, :] * spectra, overwrite_x=True)
-        height = (np.abs(matched[..., :hop]) * weight.astype(np.float32)).reshape(len(_OFFSETS), -1)
+        height = np.abs(matched)[..., :hop] * weight.astype(np.float32)
+        height = height.reshape(len(_OFFSETS), -1)
         # A PSS this early has lost its SSS.
         height[:, : max(0, _SIZE - first)] = 0
         best = height.argmax(axis=1)
