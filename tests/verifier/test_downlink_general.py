@@ -114,3 +114,9 @@ def test_impossible_definitions_are_refused(fields, message):
 def test_a_block_that_loses_its_first_symbol_to_the_pss_is_not_full():
     # Of the six downlink subframes in a frame, 0, 5 and 6 hold a synchronisation signal.
     assert measured(bandwidth_mhz=1.4, duplex="tdd").measurements["evm_locations"].value == 2 * 3 * 6
+
+
+def test_the_skirt_of_a_narrow_carrier_is_no_wider_one():
+    chain = ["clipping=7.2799", "low-pass=887922", "iq-offset=-29.8", "echo:level_db=-19,delay_us=0.568,phase_deg=19"]
+    waveform = ic.generate("PDSCH", bandwidth_mhz=1.4, cell_id=9, shaping="window", seed=460, impairments=chain)
+    assert ic.verify(waveform, "PDSCH").signal["bandwidth_mhz"] == 1.4

@@ -29,8 +29,8 @@ from inchannel.waveform import Waveform
 
 _SLOT_S = 0.5e-3
 _MOST_SUBFRAMES = 21
-# Or 3.5 times what noise gives, if there are few subframes.
 _LEAST_COHERENCE = 0.35
+_LEAST_OVER_CHANCE = 3.5
 # Of the best subframe's reference signals, for another to count as having them.
 _LEAST_SHARE = 0.5
 
@@ -203,18 +203,20 @@ def whole_subframes(frame_start_s: float, duration_s: float, slack_s: float, clo
 
 def _find_bandwidth(ratios: Complex, usable: list[float]) -> float | None:
     """Widen ring by ring while the reference signals repeat from slot to slot; the sequence is centred on DC."""
-    turns = (ratios[2:] * ratios[:-2].conj()).sum(axis=0)
-    sizes = (np.abs(ratios[2:]) * np.abs(ratios[:-2])).sum(axis=0)
-    pairs = np.count_nonzero(ratios[2:, len(turns) // 2] * ratios[:-2, len(turns) // 2])
+    products = ratios[2:] * ratios[:-2].conj()
+    turns, sizes, squares = products.sum(axis=0), np.abs(products).sum(axis=0), power(products).sum(axis=0)
     middle, inner, found = len(turns) // 2, 0, None
+    is_one_subframe = np.count_nonzero(products[:, middle]) < 3
     for bandwidth_mhz in usable:
         outer = 2 * resource_blocks(bandwidth_mhz)
         sides = (slice(middle - outer, middle - inner), slice(middle + inner, middle + outer))
-        least = max(_LEAST_COHERENCE, 3.5 / np.sqrt(2 * (outer - inner) * pairs + 1e-9))
         steady = sum(abs(turns[side].sum()) for side in sides)
-        # In one subframe alone, the skirt of a narrower carrier can look steady.
-        faint = pairs < 3 and steady < 0.02 * 2 * (outer - inner) * sizes[middle - 12 : middle + 12].mean()
-        if faint or steady <= least * sum(sizes[side].sum() for side in sides):
+        # The skirt of a narrower carrier has its power in a few elements, which can line up by chance.
+        chance = np.sqrt(sum(squares[side].sum() for side in sides))
+        least = max(_LEAST_COHERENCE * sum(sizes[side].sum() for side in sides), _LEAST_OVER_CHANCE * chance)
+        if is_one_subframe:
+            least = max(least, 0.02 * 2 * (outer - inner) * sizes[middle - 12 : middle + 12].mean())
+        if steady <= least:
             break
         inner, found = outer, bandwidth_mhz
     return found
