@@ -20,7 +20,7 @@ class Expected(Definition):
     value: float
     tolerance: float = Field(ge=0)
     at_most: bool = False
-    basis: str = Field("", description="How the value was obtained.")
+    basis: str = Field(default="", description="How the value was obtained.")
 
     def admits(self, reading: float) -> bool:
         """Tell whether a reading agrees."""
@@ -32,17 +32,17 @@ class Truth(Definition):
     """The record that travels with a generated or impaired waveform."""
 
     format_version: int = TRUTH_FORMAT_VERSION
-    signal: dict[str, Any] | None = Field(None, description="The name and fields of the signal, if known.")
+    signal: dict[str, Any] | None = Field(default=None, description="The name and fields of the signal, if known.")
     shaping: str | None = None
-    impairments: tuple[dict[str, Any], ...] = Field((), description="In the order applied, each with its seed.")
-    frequency_offset_hz: float = Field(0.0, description="The sum of all that was injected.")
-    clock_offset_ppm: float = Field(0.0, description="Likewise.")
-    settings: dict[str, Any] = Field({}, description="The analyser settings that `expected` holds for.")
-    expected: dict[str, Expected] = Field({}, description="By measurement name.")
+    impairments: tuple[dict[str, Any], ...] = Field(default=(), description="In the order applied, each with its seed.")
+    frequency_offset_hz: float = Field(default=0.0, description="The sum of all that was injected.")
+    clock_offset_ppm: float = Field(default=0.0, description="Likewise.")
+    settings: dict[str, Any] = Field(default={}, description="The analyser settings that `expected` holds for.")
+    expected: dict[str, Expected] = Field(default={}, description="By measurement name.")
     curves: dict[str, dict[str, tuple[float, ...]]] = Field(
         {}, description="Expected responses, such as the equaliser's, as named columns."
     )
-    carriers: tuple[dict[str, Any], ...] = Field((), description="The carriers of a combined waveform.")
+    carriers: tuple[dict[str, Any], ...] = Field(default=(), description="The carriers of a combined waveform.")
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

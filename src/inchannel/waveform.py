@@ -91,10 +91,10 @@ class Waveform:
             )
 
 
-def require_room(count: float, what: str) -> None:
-    """Refuse a request for more samples than a Waveform may hold, before anything is allocated."""
-    if count > MAX_SAMPLES:
+def require_room(count: float, what: str, share: float = 1.0) -> None:
+    """Refuse a request for more than a share of the samples that a Waveform may hold, before anything is allocated."""
+    if count > share * MAX_SAMPLES:
         raise UsageError(
-            f"{what} needs {count * 8 / 2**30:.1f} GiB of memory, and the limit is {MAX_SAMPLES * 8 // 2**30} GiB. "
-            "Use a lower sample rate or a shorter signal."
+            f"{what} takes {count * 8 / 2**30:.1f} GiB of samples, and the limit is {share * MAX_SAMPLES * 8 / 2**30:g} "
+            "GiB. Use a lower sample rate or a shorter signal."
         )

@@ -143,7 +143,7 @@ def test_convert_gives_each_flag_its_plain_meaning(run, line, format, rate_mhz):
         ("convert a.wv b.wv --output-rate -1M", "above zero"),
         ("convert a.wv b.wv --rms -10 --headroom 3", "exclude one another"),
         (f"generate {SMALL} -o b.wv --frames 0", "frames"),
-        (f"generate {SMALL} -o b.wv --frames 100000 --impair noise=30", "ms fit at this rate"),
+        (f"generate {SMALL} -o b.wv --frames 100000 --impair phase-noise=1", "ms fit at this rate"),
         (f"generate {SMALL} -o b.wv --impair missing.yaml", "Cannot read missing.yaml"),
     ],
 )

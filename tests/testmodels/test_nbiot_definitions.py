@@ -127,6 +127,5 @@ def test_pitfall_17_narrow_signals_export_at_rates_that_an_sdr_plays_cleanly(nam
     assert lines[images].sum() < 1e-10 * lines.sum()
     result, nominal = ic.verify(waveform, name), ic.verify(ic.generate(name), name)
     assert result.verdict == "pass"
-    assert result.measurements["evm_percent"].value == pytest.approx(
-        nominal.measurements["evm_percent"].value, rel=0.15
-    )
+    # At a higher rate the windows lie between the nominal samples, where less of the ringing may be left.
+    assert result.measurements["evm_percent"].value < 1.15 * nominal.measurements["evm_percent"].value

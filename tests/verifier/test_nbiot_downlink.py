@@ -35,6 +35,7 @@ def test_the_default_export_passes(cell_id):
     # Of all cells, the last two occupy the most bandwidth.
     result = ic.verify(ic.generate("N-TM", cell_id=cell_id), carrier_hz=900e6)
     assert (result.verdict, result.signal["cell_id"]) == ("pass", cell_id)
+    assert values(result)["evm_percent"] < 1
 
 
 def test_nrs_power_is_a_twelfth_of_a_full_carrier():

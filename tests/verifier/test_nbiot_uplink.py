@@ -243,7 +243,9 @@ def test_noise_does_not_fail_the_leakage_of_one_slot():
 
 
 def test_noisy_bursts_at_any_times_each_get_their_own_timing():
-    read = values(ic.verify(in_bursts([14] * 5), "A16-5"))
+    result = ic.verify(in_bursts([14] * 5), "A16-5")
+    read = values(result)
+    assert result.verdict == "fail"
     assert read["evm_percent"] == pytest.approx(19.95 * np.sqrt(70.5 / 84), rel=0.06)
     assert read["throughput_percent"] == 100
 
@@ -259,7 +261,7 @@ def test_a_burst_without_a_lock_rules_out_a_pass():
     result = ic.verify(in_bursts([40, 40, -10, 40, 40, 40]), "A16-5")
     assert result.verdict == "inconclusive"
     assert "There was no lock on 1 of the 6 bursts." in result.notes
-    assert result.capture["bursts"] == 6
+    assert result.inconclusive_reason.startswith("Burst 3, at ")
 
 
 def test_a_preamble_one_tone_off_is_not_forced_onto_its_neighbour():

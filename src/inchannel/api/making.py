@@ -41,7 +41,8 @@ def generate(
     definition = definition_of(signal, fields)
     if seed is not None and "payload_seed" in type(definition).model_fields.keys() - definition.model_fields_set:
         definition = definition.replace(payload_seed=seed)
-    how = Synthesis(sample_rate_hz=sample_rate_hz, frames=frames, shaping=shaping, window_us=window_us)
+    rate_hz = None if sample_rate_hz is None else parse_hz(sample_rate_hz)
+    how = Synthesis(sample_rate_hz=rate_hz, frames=frames, shaping=shaping, window_us=window_us)
     chain = None if impairments is None else parse_chain(impairments)
     baseband = definition.baseband()
     if frames is None and any(each.stage == Stage.CLOCK for each in chain or ()):

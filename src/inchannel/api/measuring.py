@@ -6,7 +6,7 @@ from inchannel import verifier
 from inchannel.arrays import keep_freed_memory
 from inchannel.errors import UsageError
 from inchannel.results import Result
-from inchannel.testmodels import Signal
+from inchannel.testmodels import Signal, define
 from inchannel.waveform import Waveform
 
 
@@ -46,6 +46,15 @@ def verify(
     if named.inconclusive_reason and result.family:
         return result
     return named.noted(f"The waveform is labelled {order.name}, so that was looked for.")
+
+
+def recognise(waveform: Waveform) -> Signal | None:
+    """Return the signal that a blind search finds and can measure. It gives the name and fields, and no reading."""
+    result = verify(waveform)
+    try:
+        return define(**result.signal) if "evm_percent" in result.measurements else None
+    except UsageError:
+        return None
 
 
 def order_for(signal: str | Signal | None, keys: dict[str, Any]) -> verifier.Order:

@@ -20,6 +20,8 @@ from inchannel.errors import UsageError
 from inchannel.generator import Synthesis
 from inchannel.generator.carriers import FRAME_S
 from inchannel.generator.playback import cycle_s
+from inchannel.impairments.blockwise import played, split_chain
+from inchannel.impairments.specs import parse_chain
 from inchannel.testmodels import Signal, define
 from inchannel.userfiles import PathLike
 from inchannel.waveform import Waveform
@@ -77,9 +79,38 @@ def generated(signal: Signal, how: Synthesis, crest_db: float | None, **making_k
             return reduced
         return making.impair(reduced, impairments, seed=keys.get("seed") or 0, ordered=ordered)
 
-    if how.frames is None or impaired:
-        return Stream.of(build(how.frames))
-    return _repeated(build, how.frames, frame_s, period_s, [rate_hz])
+    if how.frames is not None and not impaired:
+        return _repeated(build, how.frames, frame_s, period_s, [rate_hz])
+    long = how.frames is not None and how.frames * frame_s * rate_hz > WHOLE_SAMPLES
+    return (long and _impaired_in_blocks(signal, how, crest_db, making_keys)) or Stream.of(build(how.frames))
+
+
+def _impaired_in_blocks(signal: Signal, how: Synthesis, crest_db: float | None, keys: dict[str, Any]) -> Stream | None:
+    """Spoil one cycle, and add the clock, carrier and noise as it repeats. None if the chain does not allow that."""
+    parts = split_chain(parse_chain(keys["impairments"]), keys.get("ordered", False))
+    if parts is None:
+        return None
+    head, tail = parts
+    clean = generated(signal, how, crest_db, **(keys | {"impairments": ()}))
+    seed, rate_hz = keys.get("seed") or 0, clean.like.sample_rate_hz
+    cycle = making.impair(clean.like, head, seed=seed)
+    if not cycle.loops:
+        return None
+    # The expected readings are those of the first measurement, and hold for every later one.
+    start = take(cycle.samples, 0, (signal.periods_per_test + 1) * len(cycle), periodic=True)
+    truth = making.impair(cycle.replace(samples=start), tail, seed=seed).truth
+    assert truth is not None
+    exact = clean.length / (1 + truth.clock_offset_ppm * 1e-6)
+    length = round(exact) if is_whole(exact) else math.ceil(exact)
+    like = cycle.replace(truth=truth, loops=is_whole(exact) and is_whole(truth.frequency_offset_hz * length / rate_hz))
+    if not like.loops:
+        like = like.noted(
+            "The waveform does not loop seamlessly. It would with a frequency offset in steps of "
+            f"{rate_hz / length:.10g} Hz, and a clock offset in steps of {1e6 / length:.9g} ppm."
+        )
+    return Stream(
+        like, length, lambda: played(cycle, making.labelled_signal(cycle) or signal, tail, truth, seed, length)
+    )
 
 
 def combined(combination: Combination) -> Stream:

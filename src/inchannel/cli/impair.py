@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from inchannel.api import making, streams
+from inchannel.api.measuring import recognise
 from inchannel.api.memory import require_memory
 from inchannel.cli import writing
 from inchannel.cli.options import input_options, signal_options
@@ -43,5 +44,8 @@ def command(
     clean = streams.converted(recording, rate_hz, None).gather()
     if fields and signal is None:
         raise UsageError(f"{next(iter(fields))} describes a signal. Name it with --signal, or leave that out.")
-    spoiled = making.impair(clean, signal=define(signal, **fields) if signal else None, loop=loop, **spoiling)
+    definition = define(signal, **fields) if signal else None
+    if definition is None and clean.truth is None and (definition := recognise(clean)):
+        clean = clean.noted(f"The file was recognised as {definition.name}; --signal would name another.")
+    spoiled = making.impair(clean, signal=definition, loop=loop, **spoiling)
     writing.write_and_describe(output, streams.Stream.of(spoiled), format, levels)

@@ -51,7 +51,7 @@ def _show(outcome: SelfTest, all_readings: bool) -> None:
 def _rows(case: CaseOutcome, all_readings: bool) -> list[tuple[str, ...]]:
     first = min(case.checks, key=lambda check: check.name != "evm_percent", default=None)
     shown = [check for check in case.checks if all_readings or check is first or not check.passed]
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             case.name if check is shown[0] else "",
             check.name,

@@ -8,13 +8,15 @@ same filter, so it costs no ACLR.
 import numpy as np
 
 from inchannel.arrays import Complex, Real
+from inchannel.dsp.fourier import phasor
 from inchannel.dsp.levels import power
 from inchannel.dsp.resample import Response, apply_response
 from inchannel.phy.ofdm import TS_PER_SECOND, OfdmBlock, demodulate, to_time
 from inchannel.testmodels.signal import EvmFloor
 
-# What is aimed at. The rest is left for the equaliser, which takes some of the ringing for a response.
-_AIM = 0.8
+# Shares of the floor: above the first a correction is made, down to the second. The rest is left for the equaliser,
+# which takes some of the ringing for a response, and for windows that are rounded to another rate's samples.
+_TOLERATED, _AIM = 0.8, 0.65
 _MOST_STEPS = 16
 
 
@@ -27,23 +29,29 @@ def corrected(samples: Complex, rate_hz: float, block: OfdmBlock, floor: EvmFloo
     size = round(rate_hz / 2 / block.spacing_hz)
     bodies = np.rint(block.body_start_ts * (rate_hz / 2 / TS_PER_SECOND)).astype(int)
     views = [(phase, early) for phase in (0, 1) for early in floor.window_leads]
-    grids = [block.grid * np.exp(1j * np.pi * phase * block.tones / size).astype(np.complex64) for phase, _ in views]
+    tones, offset = block.tones, block.tone_offset
+    grids = [
+        block.grid * np.exp(1j * np.pi * phase * (tones + offset) / size).astype(np.complex64) for phase, _ in views
+    ]
 
     def seen(unfiltered: Complex) -> list[Complex]:
         sent = apply_response(unfiltered, response, periodic=True)
-        return [demodulate(sent[phase::2], bodies, early, size, block.tones) for phase, early in views]
+        return [demodulate(sent[phase::2], bodies, early, size, tones, offset) for phase, early in views]
 
     def pull(errors: list[Complex]) -> Complex:
         total = np.zeros(len(samples), np.complex64)
         for (phase, early), error in zip(views, errors, strict=True):
-            rows = np.roll(to_time(error * floor.weights, block.tones, size), early, axis=1)
+            rows = np.roll(to_time(error * floor.weights, tones, size), early, axis=1)
+            if offset:
+                rows *= phasor(offset / size, size, -early * offset / size)
             total[phase::2][(bodies - early)[:, None] + np.arange(size)] += rows
         return apply_response(total, response, periodic=True)
 
     errors = [grid - each for grid, each in zip(grids, seen(samples), strict=True)]
     direction, last = np.zeros_like(samples), np.inf
-    for _ in range(_MOST_STEPS):
-        if max(_mean(power(error) * floor.weights, floor) for error in errors) <= (_AIM * floor.evm) ** 2:
+    for steps in range(_MOST_STEPS):
+        worst = max(_mean(power(error) * floor.weights, floor) for error in errors)
+        if worst <= ((_AIM if steps else _TOLERATED) * floor.evm) ** 2:
             break
         gradient = pull(errors)
         steepness = float(power(gradient).sum(dtype=float))

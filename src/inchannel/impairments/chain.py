@@ -17,7 +17,10 @@ from inchannel.phy.baseband import Baseband
 from inchannel.settings import Settings
 from inchannel.testmodels import Signal
 from inchannel.truth import Truth
-from inchannel.waveform import Waveform
+from inchannel.waveform import Waveform, require_room
+
+# Filters and the truth hold many copies of the samples at once.
+_ROOM_SHARE = 0.25
 
 
 def apply_chain(
@@ -32,6 +35,7 @@ def apply_chain(
 ) -> Waveform:
     """Return the spoiled waveform with its truth. Unless `ordered`, the chain is put in a transmitter's order."""
     waveform.require_finite()
+    require_room(len(waveform), f"Impairing {waveform.duration_s:g} s in one piece", _ROOM_SHARE)
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise UsageError(f"The seed is {seed!r}; it must be a whole number from 0 up.")
     before = waveform.truth or Truth()
@@ -40,13 +44,12 @@ def apply_chain(
         # Someone else's file of a known signal is taken for a loop if it has the length of one.
         fits = baseband is not None and waveform.truth is None and is_whole(waveform.duration_s / baseband.period_s)
         loop = waveform.loops or fits
-    passage = quiet = _enter(waveform, before, signal, baseband, loop)
+    passage = quiet = enter(waveform, signal, baseband, loop)
     chain = list(chain) if ordered else sorted(chain, key=lambda each: each.stage)
     used = Counter(each["kind"] for each in before.impairments)
     noise_per_hz = 0.0
     for each in chain:
-        # A stream of its own, so that adding another impairment leaves this one's randomness as it was.
-        random = np.random.default_rng([seed, zlib.crc32(each.kind.encode()), used[each.kind]])
+        random = random_for(each, seed, used[each.kind])
         used[each.kind] += 1
         # Noise that nothing follows is known by its density. Any other is known by its samples.
         noise_per_hz = noise_per_hz + each.per_hz(passage) if isinstance(each, Noise) else 0.0
@@ -70,9 +73,14 @@ def apply_chain(
     return waveform.replace(samples=passage.samples, loops=passage.seamless, truth=truth).noted(*passage.notes)
 
 
-def _enter(waveform: Waveform, before: Truth, signal: Signal | None, baseband: Baseband | None, loop: bool) -> Passage:
+def random_for(impairment: Impairment, seed: int, earlier: int) -> np.random.Generator:
+    """Give an impairment a stream of its own, so that adding another leaves its randomness as it was."""
+    return np.random.default_rng([seed, zlib.crc32(impairment.kind.encode()), earlier])
+
+
+def enter(waveform: Waveform, signal: Signal | None, baseband: Baseband | None, loop: bool) -> Passage:
     """Find the two things that levels refer to: the power while on, and the occupied band."""
-    mean = mean_power(waveform.samples)
+    before, mean = waveform.truth or Truth(), mean_power(waveform.samples)
     if mean < 1e-36:
         raise UsageError("The waveform is silent, so there is no level to refer an impairment to.")
     if signal and baseband:

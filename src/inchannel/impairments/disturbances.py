@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from pydantic import Field, model_validator
 
-from inchannel.arrays import Real
+from inchannel.arrays import Complex, Real
 from inchannel.definition import Hz
 from inchannel.dsp.fourier import cis, phasor
 from inchannel.dsp.levels import amplitude, from_db
@@ -29,10 +29,14 @@ class Noise(Impairment):
         """Return the power density."""
         return passage.signal_power * from_db(-self.snr_db) / passage.bandwidth_hz
 
+    def draw(self, passage: Passage, random: np.random.Generator, count: int) -> Complex:
+        """Return the next samples of the noise."""
+        rails = random.standard_normal(2 * count, np.float32)
+        return rails.view(np.complex64) * math.sqrt(self.per_hz(passage) * passage.rate_hz / 2)
+
     def apply(self, passage: Passage, random: np.random.Generator) -> Passage:
         """Add noise over the whole sampled band, and the whole time."""
-        rails = random.standard_normal(2 * len(passage.samples), np.float32)
-        return passage.added(rails.view(np.complex64) * math.sqrt(self.per_hz(passage) * passage.rate_hz / 2))
+        return passage.added(self.draw(passage, random, len(passage.samples)))
 
 
 class Spur(Impairment):

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -138,7 +138,7 @@ def _expand(matrix: _Matrix, room: int) -> Iterator[Case]:
         case = _case(matrix, signal, (*matrix.impairments, *more), dict(zip(matrix.sweep, values, strict=True)))
         for seed in matrix.seeds:
             name = f"{case.name}, seed {seed}" if len(matrix.seeds) > 1 else case.name
-            yield Case(**(vars(case) | {"name": name, "seed": seed}))
+            yield replace(case, name=name, seed=seed)
 
 
 def _case(matrix: _Matrix, signal: str, specs: tuple[Any, ...], swept: Mapping[str, Any]) -> Case:

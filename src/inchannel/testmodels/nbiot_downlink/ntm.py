@@ -13,12 +13,12 @@ from inchannel.phy.baseband import OfdmBaseband
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, BandwidthMhz, resource_blocks
 from inchannel.phy.nbiot import downlink
-from inchannel.phy.nbiot.carrier import CHANNEL_HZ, NOMINAL_RATE_HZ
+from inchannel.phy.nbiot.carrier import CHANNEL_HZ, NOMINAL_RATE_HZ, place_windows, table
 from inchannel.phy.qam import BITS_PER_SYMBOL
 from inchannel.phy.sequences import gold
 from inchannel.tables import Source, load_table
 from inchannel.testmodels.eutra_downlink import EutraTestModel
-from inchannel.testmodels.signal import Channel, Signal
+from inchannel.testmodels.signal import Channel, EvmFloor, Signal
 
 Mode = Annotated[
     Literal["standalone", "in_band", "guard_band"],
@@ -163,6 +163,14 @@ class NbiotTestModel(Signal):
             return Channel(CHANNEL_HZ, RB_HZ, 145e3, NOMINAL_RATE_HZ, NOMINAL_RATE_HZ, RB_HZ)
         occupied_hz = max(host.channel.occupied_hz, 2 * abs(self.centre_hz) + RB_HZ)
         return replace(host.channel, occupied_hz=occupied_hz)
+
+    def evm_floor(self) -> EvmFloor | None:
+        """Return 1 % for a standalone carrier. A host's filter is wide, and hardly rings."""
+        if self.host:
+            return None
+        used = self.grid().reshape(-1, 12) != 0
+        leads = place_windows(144, table("evm_windows")["downlink"], NOMINAL_RATE_HZ)
+        return EvmFloor(0.01, leads, np.ones(used.shape, np.float32), used)
 
     def baseband(self) -> OfdmBaseband:
         """Build one frame. A host gives up as much power as the boost takes."""

@@ -87,7 +87,8 @@ def _unmeasured(result: Result, reason: str) -> Result:
 
 def _course(case: Case, result: Result) -> Course:
     signal, frequency_hz = found_signal(result), reading(result, "frequency_error_hz")
-    if signal is None or frequency_hz is None:
+    # Bursts that each have a timing of their own follow no one period.
+    if signal is None or frequency_hz is None or result.capture.get("bursts", 1) > 1:
         return Course()
     head = case.head(result.family)
     centred = shift_frequency(head.samples, -case.settings.offset_hz / head.sample_rate_hz)
