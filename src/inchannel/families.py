@@ -5,22 +5,16 @@ and report section in `verifier`, and its expected readings in `impairments.expe
 """
 
 from importlib import import_module
-from pathlib import Path
 from typing import Any, Literal
 
 # In the order in which a blind search tries them.
-_PLANNED = {
+FAMILIES = {
     "eutra_downlink": "E-UTRA downlink",
     "utra_fdd": "UTRA FDD",
     "utra_tdd": "UTRA TDD",
     "nbiot_downlink": "NB-IoT downlink",
     "eutra_uplink": "E-UTRA uplink",
     "nbiot_uplink": "NB-IoT uplink",
-}
-FAMILIES = {
-    key: title
-    for key, title in _PLANNED.items()
-    if (Path(__file__).parent / "testmodels" / key / "__init__.py").exists()
 }
 
 

@@ -95,6 +95,6 @@ def require_room(count: float, what: str, share: float = 1.0) -> None:
     """Refuse a request for more than a share of the samples that a Waveform may hold, before anything is allocated."""
     if count > share * MAX_SAMPLES:
         raise UsageError(
-            f"{what} takes {count * 8 / 2**30:.1f} GiB of samples, and the limit is {share * MAX_SAMPLES * 8 / 2**30:g} "
-            "GiB. Use a lower sample rate or a shorter signal."
+            f"{what} takes {count * 8 / 2**30:.1f} GiB of samples, and the limit is "
+            f"{share * MAX_SAMPLES * 8 / 2**30:g} GiB. Use a lower sample rate or a shorter signal."
         )

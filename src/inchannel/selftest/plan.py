@@ -125,8 +125,7 @@ def built_in_plan() -> Plan:
     cases: list[Case] = []
     for family in FAMILIES:
         with as_file(files(__package__) / "plans" / f"{family}.yaml") as path:
-            if path.exists():
-                cases += read_plan(path).cases
+            cases += read_plan(path).cases
     return Plan("Built-in plan", tuple(cases))
 
 
