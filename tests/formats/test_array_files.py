@@ -82,6 +82,13 @@ def test_an_89600_time_step_is_snapped_only_as_far_as_its_rounding_explains(tmp_
     assert (back.carrier_hz, back.ref_level_dbm) == (None, pytest.approx(10 * np.log10(1000 / 150)))
 
 
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_an_89600_scale_factor_turns_stored_values_into_volts(tmp_path, dtype):
+    scipy.io.savemat(tmp_path / "a.mat", {"Y": np.array([[600, 800]] * 9, dtype), "XDelta": 1e-6, "YScale": 1e-3})
+    back = ic.read(tmp_path / "a.mat")
+    assert back.ref_level_dbm + 20 * np.log10(abs(back.samples[0])) == pytest.approx(10, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     "array",
     [

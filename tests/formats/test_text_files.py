@@ -43,6 +43,11 @@ FORMS = {
     "Q first": rows("{q},{i}", "QUADRATURE,In-Phase\n"),
     "titles": rows("{i},{q}", "Capture 7 at 20 °C\n2024-05-01 10:00:00\nGain,30\n\nI (V),Q (V)\n"),
     "units row": rows("{q},{i}", "Im,Re\nV,V\n"),
+    "Q first in a comment": rows("{q},{i}", "# Q I\n"),
+    "Q first with another delimiter": rows("{q}\t{i}", "Im, Re\n"),
+    "Q first above comments": rows("{q},{i}", "Q,I\n" + "# remark\n" * 6),
+    "Q first in German": comma(rows("{q};{i}", "Imaginärteil;Realteil\n")),
+    "numbers above the names": rows("{i},{q}", "40,30720000\nI,Q\n"),
     "blank lines": rows("{i},{q}", "\n\n", "\n\n,\n"),
     "comments": rows("{i},{q}", "# I,Q\n", "\n% next\n"),
     "typographic minus": rows("{i},{q}").replace("-", "\u2212"),
@@ -99,6 +104,10 @@ def test_every_encoding_gives_the_same_samples(tmp_path, form, encoding):
         (rows("{i},{q}", "I,Q\nn/a,0.5\n"), "line 2: 'n/a'"),
         (rows("{i},{q}") + "#N/A,0.5\n", "line 41: '#N/A'"),
         (rows("{i},{q}") + "0.5,(0.25)\n", r"line 41: '\(0.25\)'"),
+        (rows("{i};{q}", "I;Q\n#NV;#NV\n"), "line 2: '#NV'"),
+        (rows("{i},{q}", "N/A,N/A\n"), "line 1: 'N/A'"),
+        (rows("{i},{q}") + rows("{i},{q}", "I,Q\n"), "line 41: 'I'"),
+        (rows("{i};{q}", "Betrag;Winkel\n"), "are not I and Q"),
         ("I,Q\n", "no rows of numbers"),
         ("", "no rows of numbers"),
     ],
@@ -156,6 +165,29 @@ def test_a_time_column_gives_the_rate_only_if_its_unit_and_digits_do(tmp_path, n
     lines = (f"{n / 30.72e6 / unit_s:{digits}},{x.real},{x.imag}\n" for n, x in enumerate(noise(2000).samples))
     source, samples = opened(tmp_path, f"{name},I,Q\n" + "".join(lines))
     assert (source.sample_rate_hz, len(samples)) == (rate_hz, 2000)
+
+
+def test_a_mark_that_may_part_thousands_gives_no_rate_or_carrier(tmp_path):
+    titles = "Sample rate: 30,720 kHz\nCenter frequency: 2,140 MHz\n"
+    source, _ = opened(tmp_path, rows("{i},{q}", titles))
+    assert (source.sample_rate_hz, source.carrier_hz) == (None, None)
+    with pytest.raises(ic.FileError, match="30,720 kHz' was not used"):
+        ic.read(tmp_path / "a.csv")
+    assert opened(tmp_path, "Sample rate;30.720 kHz\n" + comma(rows("{i};{q}")))[0].sample_rate_hz is None
+    for text in (rows("{i};{q}", "Sample rate;30.720 MHz\n"), comma(rows("{i};{q}", "Sample rate;30.720 MHz\n"))):
+        assert opened(tmp_path, text)[0].sample_rate_hz == 30.72e6
+
+
+def test_the_unit_of_time_may_stand_in_a_row_of_its_own(tmp_path):
+    lines = (f"{n / 122.88e3!r},{i},{q}\n" for n, (i, q) in enumerate(PAIRS))
+    assert opened(tmp_path, "Time,I,Q\n(ms),(V),(V)\n" + "".join(lines))[0].sample_rate_hz == 122.88e6
+
+
+@pytest.mark.parametrize(("first", "doubted"), [("0,1", True), ("40,30720000", True), ("0,0", False), ("1,0", False)])
+def test_a_first_row_that_may_be_a_title_is_kept_and_pointed_out(tmp_path, first, doubted):
+    source, samples = opened(tmp_path, rows("{i},{q}", first + "\n"))
+    assert np.array_equal(samples[1:], EXPECTED)
+    assert any("If it is a title" in note for note in source.notes) == doubted
 
 
 def test_a_jump_in_the_time_column_is_located(tmp_path, noise):

@@ -58,7 +58,7 @@ def _describe(source: Source) -> None:
         ("Carrier", source.carrier_hz and f"{source.carrier_hz / 1e6:.12g} MHz"),
         ("Full scale", level_dbm is not None and f"{level_dbm:.2f} dBm"),
         *_levels(source),
-        ("Loops", "yes" if source.loops else "not known to"),
+        ("Loops", "yes" if source.loops else "not stated"),
         *(_truth(source.truth) if source.truth else ()),
     ]
     show_table(None, [row for row in rows if row[1]])

@@ -15,7 +15,7 @@ from inchannel.formats.storage import File
 from inchannel.formats.variables import Variable, find_signal
 
 _HDF5 = b"\x89HDF"
-_KEYS = {*RATE_KEYS, *CARRIER_KEYS, vsa.STEP_KEY, "inputrefimped", "xdomain", "refleveldbm"}
+_KEYS = {*RATE_KEYS, *CARRIER_KEYS, vsa.STEP_KEY, "inputrefimped", "xdomain", "yscale", "refleveldbm"}
 
 
 def _variables(file: File) -> dict[str, Variable]:
@@ -41,6 +41,9 @@ def _open(path: Path, select: Select) -> Source:
     variables = _variables(File.at(path))
     source, scalars = find_signal(path, variables, select), _scalars(variables)
     if vsa.STEP_KEY in scalars:
+        if "yscale" in scalars and source.sample_type in RAW_TYPES:
+            # The factor is per stored value, and integers were read as fractions of their range.
+            scalars["yscale"] *= RAW_TYPES[source.sample_type].full_scale
         return vsa.describe(source, scalars, "89600-mat")
     rate_hz, carrier_hz = stated_hz(scalars, RATE_KEYS), stated_hz(scalars, CARRIER_KEYS)
     return replace(

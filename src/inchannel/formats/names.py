@@ -1,12 +1,13 @@
 """What people call things in the files that they save: columns, variables and header keys."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 from inchannel.formats.source import frequency
 
-_I_WORDS = {"i", "re", "real", "inphase", "idata"}
-_Q_WORDS = {"q", "im", "imag", "imaginary", "quadrature", "quad", "qdata"}
+_I_WORDS = {"i", "re", "real", "inphase", "idata", "realteil"}
+_Q_WORDS = {"q", "im", "imag", "imaginary", "quadrature", "quad", "qdata", "imaginarteil"}
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 RATE_KEYS = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samprate", "iqrate", "fs", "clock")
@@ -15,6 +16,7 @@ CARRIER_KEYS = ("carrier", "carrierfrequency", "centerfrequency", "centrefrequen
 
 def words(name: str) -> list[str]:
     """Split a name at punctuation, digits and changes of case."""
+    name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
     name = re.sub(r"(?i)in[-_ ]?phase", " inphase ", name)
     return [word.lower() for word in re.findall(r"[A-Zµμ]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 

@@ -169,10 +169,10 @@ def open_recording(
         path, format, sample_rate_hz=sample_rate_hz, carrier_hz=carrier_hz, ref_level_dbm=ref_level_dbm, select=select
     )
     if source.sample_rate_hz is None:
-        stale = "".join(f" {note}" for note in source.notes if sidecar.SUFFIX in note or note in source.rate_notes)
+        why = "".join(f" {note}" for note in source.notes if sidecar.SUFFIX in note or note in source.rate_notes)
         raise FileError(
             f"{path} does not say its sample rate. Give it with --sample-rate (sample_rate_hz in Python), such as "
-            f"30.72M.{stale}"
+            f"30.72M.{why}"
         )
     return Recording(
         source.format,

@@ -30,16 +30,18 @@ from inchannel.formats.source import (
     frequency,
     rate_text,
     real_only,
+    shown,
     whole,
 )
 from inchannel.formats.storage import File, Loaded, from_polar
 from inchannel.formats.text_columns import Columns, find_columns
-from inchannel.formats.text_table import MAX_BYTES, read_table
+from inchannel.formats.text_table import MAX_BYTES, Table, read_table
 from inchannel.userfiles import detect_encoding
 
 _ADI_TYPE = SampleType(np.dtype("<i2"), 32767)
 _ADI_UNSCALED_FULL_SCALE = 2047
 _ADI_TITLE = re.compile(r"\W*TEXT(U?)(?:\s+REPEAT\s+(\d+))?\W*", re.IGNORECASE)
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?![\deE]|[.,]\d)")
 _KEY_AND_VALUE = re.compile(r'\W*([A-Za-z][^=:;,\t"]{0,80}?)"?\s?(?:[=:;,\t]|\s(?=[-+.\d]))(.*)')
 
 
@@ -50,14 +52,24 @@ def looks_like(head: bytes) -> bool:
     return "".join(start.split()).isprintable() and numbers > max(len(start) / 60, 3)
 
 
-def _header(titles: list[str]) -> dict[str, object]:
-    """Return the keys and values of the title lines. A frequency with a unit is in Hz, under a key that ends in hz."""
+def _header(table: Table) -> tuple[dict[str, object], dict[str, str]]:
+    """Return the keys and values of the title lines, and a note on each rate or carrier that could mean two things.
+
+    A frequency with a unit is in Hz, under a key that ends in hz.
+    """
     found: dict[str, object] = {}
-    for line in titles:
+    unclear: dict[str, str] = {}
+    for line in table.titles:
         if not (match := _KEY_AND_VALUE.match(line.strip())):
             continue
         key, unit = split_unit(match[1])
         value = match[2].replace('"', "").strip(" \t,;=:")
+        either = _THOUSANDS_OR_DECIMALS.match(value)
+        if either and (either[1] == ",") != table.decimal_comma and key.removesuffix("hz") in RATE_KEYS + CARRIER_KEYS:
+            unclear[key.removesuffix("hz")] = (
+                f"The title {shown(line.strip(), 60)!r} was not used: its mark may separate thousands or decimals."
+            )
+            continue
         if re.match(r"\d{1,3}(,\d{3}){2,}\b", value):
             value = value.replace(",", "")
         value = re.sub(r"[,;\t]", " ", re.sub(r"(?<=\d),(?=\d)", ".", value, count=1))
@@ -67,7 +79,7 @@ def _header(titles: list[str]) -> dict[str, object]:
                 found[key] = found[f"{key.removesuffix('hz')}hz"] = parse_hz(value + unit)
             except UsageError:
                 found[key] = value if finite(value) is None else None
-    return found
+    return found, unclear
 
 
 def _source(samples: Complex, notes: tuple[str, ...]) -> Source:
@@ -103,7 +115,7 @@ def _adi(columns: Columns, title: re.Match[str]) -> Source:
 
 def _open(path: Path, select: Select) -> Source:
     table = read_table(File.at(path))
-    header = _header(table.titles)
+    header, unclear = _header(table)
     adi_title = next(filter(None, map(_ADI_TITLE.fullmatch, table.titles)), None)
     is_rohde_schwarz = any("dataimportexport" in line.lower() for line in table.titles)
     if is_rohde_schwarz and str(header.get("format")).lower() == "real":
@@ -117,9 +129,11 @@ def _open(path: Path, select: Select) -> Source:
     if vsa.STEP_KEY in header:
         return vsa.describe(source, header, "89600-csv" if table.dialect.delimiter in ",;" else "89600-txt")
     source = replace(source, format="csv", carrier_hz=stated_hz(header, CARRIER_KEYS))
+    source = source.noted(*(note for key, note in unclear.items() if key in CARRIER_KEYS))
     rate_hz, timed_hz = stated_hz(header, RATE_KEYS), columns.timing.rate_hz
     if rate_hz is None:
-        return replace(source, sample_rate_hz=timed_hz, rate_notes=columns.timing.rate_notes)
+        why = tuple(note for key, note in unclear.items() if key in RATE_KEYS)
+        return replace(source, sample_rate_hz=timed_hz, rate_notes=why + columns.timing.rate_notes)
     if timed_hz and not math.isclose(rate_hz, timed_hz, rel_tol=2e-4):
         source = source.noted(f"The header gives {rate_text(rate_hz)}, but the times give {rate_text(timed_hz)}.")
     return replace(source, sample_rate_hz=rate_hz)

@@ -1,6 +1,8 @@
 """Telling which columns of a table are I and Q, and what its time column says."""
 
+import re
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from inchannel.formats.text_table import Table
 
 _TIME_WORDS = {"t", "time", "timestamp", "zeit", "seconds"}
 _INDEX_WORDS = {"n", "no", "index", "idx", "sample"}
-_POLAR_WORDS = {"mag", "magnitude", "phase", "angle", "abs", "amplitude"}
+_POLAR_WORDS = {"mag", "magnitude", "phase", "angle", "abs", "amplitude", "betrag", "winkel"}
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _ROW_OF_SAMPLES = 16
 """A table of one or two rows that is wider than this runs across the page."""
@@ -42,11 +44,34 @@ class Columns:
 
 def _names(table: Table, width: int) -> list[str]:
     """Return the columns' names: from the last title that names I and Q, else from the last title."""
-    titles = [table.dialect.names(line) for line in reversed(table.titles[-4:])]
+    titles = [table.dialect.names(line) for line in reversed(table.titles)]
     fitting = [names for names in titles if len(names) == width]
     # R leaves the column of row numbers without a name.
     fitting += [["", *names] for names in titles[:1] if len(names) == width - 1 > 1]
-    return next((names for names in fitting if pair_up(names)), fitting[0] if fitting else [""] * width)
+    # A heading that was typed into a comment need not use the delimiter of the rows.
+    loose = (re.findall(r"[^\s,;|#%\"']+", line) for line in reversed(table.titles))
+    paired = (names for names in chain(fitting, loose) if len(names) == width and pair_up(names))
+    return next(paired, None) or (fitting[0] if fitting else [""] * width)
+
+
+def _units(table: Table, names: list[str]) -> list[str]:
+    """Return each column's unit: from its name, else from a last title that holds units."""
+    below = table.dialect.names(table.titles[-1]) if table.titles else []
+    below = below if len(below) == len(names) and below != names else [""] * len(names)
+    return [(split_unit(name)[1] or unit.strip("()[]")).lower() for name, unit in zip(names, below, strict=True)]
+
+
+def _first_row_notes(samples: Complex) -> tuple[str, ...]:
+    """Point out a first sample that looks like a title: pandas' column numbers 0 and 1, or a count and a rate."""
+    first, rest = complex(samples[0]), samples[1:4096]
+    if len(rest) < _ROW_OF_SAMPLES or not (first.real.is_integer() and first.imag.is_integer()):
+        return ()
+    peak = float(np.abs(rest.real).max()), float(np.abs(rest.imag).max())
+    if (first == 1j and (rest.real % 1).any()) or 0 < 100 * max(peak) < abs(first.real) + abs(first.imag):
+        return (
+            f"The first row ({first.real:.12g}, {first.imag:.12g}) was read as a sample. If it is a title, remove it.",
+        )
+    return ()
 
 
 def _rises(column: Real) -> bool:
@@ -125,7 +150,7 @@ def _across(path: Path, table: Table, select: Select) -> Columns:
     return Columns(rows[0, 0::2] + 1j * rows[0, 1::2], 0, notes=("Read the one row as I, Q, I, Q, ...",))
 
 
-def _timing(values: Real, names: list[str], used: set[int]) -> Timing:
+def _timing(values: Real, names: list[str], units: list[str], used: set[int]) -> Timing:
     """Return the rate that a time column shows, if its unit is beyond doubt."""
     for column in sorted(set(range(len(names))) - used):
         label = words(names[column])
@@ -143,7 +168,7 @@ def _timing(values: Real, names: list[str], used: set[int]) -> Timing:
             times = max(np.split(times, jumps + 1), key=len)
         positions = np.arange(len(times)) - (len(times) - 1) / 2
         step = float(positions @ times / (positions @ positions))
-        unit = _SECONDS.get(split_unit(names[column])[1].lower()) or _SECONDS.get(label[-1] if label else "")
+        unit = _SECONDS.get(units[column]) or _SECONDS.get(label[-1] if label else "")
         if step <= 0 or (unit is None and step > 1e-5):
             continue
         scatter = float(np.abs(times - times.mean() - step * positions).max())
@@ -180,6 +205,8 @@ def find_columns(path: Path, table: Table, select: Select, in_pairs: bool = Fals
         if len(values) % 2:
             raise FileError(f"{path} holds an odd number of values, so they are not I and Q in turn.")
         return Columns(values[0::2, 0] + 1j * values[1::2, 0], 0)
-    timing = _timing(table.values, names, {column for signal in signals for column in signal})
+    timing = _timing(table.values, names, _units(table, names), {column for signal in signals for column in signal})
     samples = values[:, 0] if values.shape[1] == 1 else values[:, 0] + 1j * values[:, 1]
+    if not any(names):
+        notes += _first_row_notes(samples)
     return Columns(samples, index, timing, notes + timing.jumps)

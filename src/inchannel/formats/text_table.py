@@ -23,9 +23,11 @@ MAX_TITLE_LINES = 2000
 
 _CHUNK_CHARACTERS = 2**20
 _SAMPLE_CHARACTERS = 2000
+_MOST_NUMERIC_TITLES = 3
 _IMAGINARY = re.compile(r"[\d.]\*?[ijIJ]\b|[-+] ?[ij]\*?[\d.]")
 _QUOTED = re.compile(r'"[^"\n]*"')
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+),")
+_NO_VALUE = re.compile(r"\s*(?:#?N/A|#NV|NA|null|None|#[A-Z/0]+[!?])\s*", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _UNWRAPPED = str.maketrans("", "", "\"'[]")
@@ -72,6 +74,8 @@ class Table:
     titles: list[str]
     """The lines before the numbers."""
     values: Codes
+    decimal_comma: bool
+    """Whether its first rows show a comma as the decimal mark."""
     faults: dict[int, tuple[int, str]] = field(default_factory=dict)
     """By column: the line and text of the first cell that is not a number, or else of the first empty one."""
 
@@ -139,7 +143,11 @@ def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int, int]:
             "or a complex number such as 1+2i."
         )
     usual = Counter(fitting[-100:]).most_common(1)[0][0]
-    start = next(index for index, shape in enumerate(shapes) if shape[: len(usual)] == usual)
+    fits = [index for index, shape in enumerate(shapes) if shape[: len(usual)] == usual]
+    # Numbers just above the names of I and Q are a title, such as a count and a rate.
+    named = next((index for index, row in enumerate(rows) if pair_up(row[:64])), 0)
+    is_title = sum(index < named for index in fits) <= _MOST_NUMERIC_TITLES
+    start = next((index for index in fits if index >= named and is_title), fits[0])
     headed = any(len(shape) == len(usual) and not any(shape) for shape in shapes[:start])
     for index in reversed(range(start)):
         below_i_and_q = index > 0 and bool(pair_up(rows[index - 1])) and any(shapes[index])
@@ -153,6 +161,8 @@ def _find_start(path: Path, head: list[str]) -> tuple[Dialect, int, int]:
 
 def _is_damaged_sample(cells: list[str], width: int, headed: bool) -> bool:
     """Tell a first row with a bad or missing cell from a title. A lone number before any names is a title."""
+    if len(cells) == width and all(map(_NO_VALUE.fullmatch, cells)):
+        return True
     if cells == ["", *map(str, range(width - 1))] or all(_number(cell) is None for cell in cells):
         return False
     starts_as_number = _number(cells[0]) is not None or bool(re.fullmatch(r"\s*[-+]?[\d.]*\s*", cells[0]))
@@ -228,7 +238,9 @@ def read_table(file: File) -> Table:
         dialect, start, usual = _find_start(file.path, head[: MAX_TITLE_LINES + 200])
         width = max(dialect.plain(head[start])[0].count(",") + 1, usual)
         titles = [line[:_SAMPLE_CHARACTERS] for line in head[:start] if line.strip(' \t,;"')]
-        table, parts, line, cells = Table(dialect, titles, np.empty(0)), [], start + 1, 0
+        first_rows = "\n".join(line[:_SAMPLE_CHARACTERS] for line in head[start : start + MAX_TITLE_LINES])
+        decimal_comma = bool(re.search(r"\d,\d" if dialect.delimiter != "," else r'"-?\d+,\d+"', first_rows))
+        table, parts, line, cells = Table(dialect, titles, np.empty(0), decimal_comma), [], start + 1, 0
         for lines in itertools.chain([head[start:]], chunks):
             parts.append(_parse(file.path, table, dialect.plain("\n".join(lines)), line, width))
             line, cells = line + len(lines), cells + parts[-1].size
