@@ -82,6 +82,21 @@ def test_a_gap_is_never_a_pass_and_loses_no_later_period(frame, survey, filling)
     assert examined.verdict != Verdict.PASS
 
 
+def test_poor_periods_before_the_first_good_one_are_not_passed_by(frame, survey):
+    samples = np.tile(frame, 4)
+    hiss = np.random.default_rng(0).normal(0, 0.05 * frame.real.std(), 4 * FRAME).view(complex)
+    samples[: 2 * FRAME] = 0.03 * samples[: 2 * FRAME] + hiss
+    examined = survey(samples, signal="E-TM3.1", bandwidth_mhz=1.4)
+    assert [each.verdict for each in examined.periods] == [Verdict.FAIL] * 2 + [Verdict.PASS] * 2
+
+
+def test_a_signal_that_is_switched_on_within_a_period_passes(frame, survey):
+    samples = np.tile(frame, 4)
+    samples[: FRAME * 13 // 10] = np.random.default_rng(0).normal(0, 1e-4, FRAME * 26 // 10).view(complex)
+    examined = survey(samples, signal="E-TM3.1", bandwidth_mhz=1.4)
+    assert (examined.verdict, len(examined.periods)) == (Verdict.PASS, 2)
+
+
 def test_timing_is_found_again_after_dropped_samples(frame, survey):
     examined = survey(np.delete(np.tile(frame, 10), slice(FRAME * 45 // 10, FRAME * 45 // 10 + 9001)))
     assert examined.verdict != Verdict.PASS

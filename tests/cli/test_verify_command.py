@@ -10,6 +10,7 @@ from outside import shared
 import inchannel as ic
 from inchannel import cli, formats
 from inchannel.api import examination
+from inchannel.api.captures import Capture
 
 RAW = ["--format", "cf32_le", "--sample-rate", "1.92M"]
 
@@ -138,6 +139,24 @@ def test_only_the_head_of_a_long_file_is_read_and_hashed(monkeypatch):
     assert "not the whole file" in Path("r.html").read_text(encoding="utf-8")
 
 
+def test_a_long_file_of_noise_is_searched_only_briefly_and_still_plotted(monkeypatch):
+    noise = np.random.default_rng(0).normal(0, 0.1, 800_000).astype("<f4")
+    noise.tofile("a.bin")
+    lengths = []
+    monkeypatch.setattr(examination, "_CHEAP_SAMPLES", 60_000)
+    monkeypatch.setattr(
+        examination, "verify", lambda head, _: lengths.append(len(head)) or ic.Result(inconclusive_reason="No lock.")
+    )
+    capture = Capture.of({"file": "a.bin", "format": "cf32_le", "sample_rate_hz": 1.92e6, "ref_level_dbm": 30})
+    result = examination.examine(capture, examination.Wishes(traces=True)).result
+    assert max(lengths) <= 60_000
+    assert "of this 208.333 ms recording were searched" in result.notes[0]
+    power_dbm = 30 + 10 * np.log10(0.02)
+    assert np.mean(result.traces["power"].series[0].y) == pytest.approx(power_dbm, abs=0.1)
+    assert np.ptp(result.traces["spectrum"].series[0].y) < 3
+    assert np.mean(result.traces["spectrum"].series[0].y) == pytest.approx(power_dbm - 10 * np.log10(1.92e6), abs=0.1)
+
+
 def test_a_signal_that_starts_late_is_found():
     waveform = ic.generate("E-TM3.1", bandwidth_mhz=1.4, sample_rate_hz=1.92e6, frames=4)
     np.concatenate([np.zeros(192_000, "<c8"), waveform.samples]).tofile("a.bin")
@@ -170,6 +189,13 @@ def test_another_signal_than_the_truths_is_inconclusive():
     make("truth.sigmf-meta", "noise=30")
     make("a.sigmf-meta", "noise=30", cell_id=7)
     assert verify("a.sigmf-meta", "--truth", "truth.sigmf-meta")[0] == 3
+
+
+def test_holding_one_signal_against_the_truth_of_another_is_pointed_out():
+    make("truth.sigmf-meta", "noise=30")
+    ic.write("a.sigmf-meta", ic.generate("E-TM1.1", bandwidth_mhz=1.4, sample_rate_hz=1.92e6))
+    stored = verify("a.sigmf-meta", "--truth", "truth.sigmf-meta", "--signal", "E-TM1.1")[1]
+    assert "The truth holds for E-TM3.1, and this run measured E-TM1.1." in stored["notes"]
 
 
 def test_an_outside_capture_is_identified_and_read():

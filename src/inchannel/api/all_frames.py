@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from inchannel.api.captures import Capture
 from inchannel.api.measuring import order_for, verify
+from inchannel.dsp.occupancy import block_powers
 from inchannel.errors import FileError
 from inchannel.formats import Recording
 from inchannel.results import Result, Verdict
@@ -24,6 +25,9 @@ TRENDED = ("evm_percent", "frequency_error_hz", "power_dbm", "power_dbfs")
 _GUARD_S = 200e-6
 # How far a period may overhang the end of the recording, since its start is only estimated.
 _OVERHANG_S = 2e-6
+# A stretch without a lock is silence if it has less than this share of the power of the signal.
+_SILENT_SHARE = 0.1
+_LEVEL_SAMPLES = 256
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ def measure_periods(
     start_s, measured_s = first.capture["start_s"], first.capture["measured_s"]
     if first.capture.get("looped"):
         start_s -= stride_s * max(0, math.floor((start_s + _OVERHANG_S) / stride_s))
+    else:
+        start_s = _earliest_s(recording, named, start_s, stride_s, measured_s)
     total = 1 + math.floor((_last_start_s(recording, measured_s) - start_s) / stride_s)
     if total < 1 or (total == 1 and first.capture.get("looped")):
         only = _period(1, _Step(first.capture["start_s"], head, first))
@@ -104,6 +110,32 @@ def _stride_s(named: Capture, first: Result) -> float:
     return frame_s * max(1, math.floor(first.capture["measured_s"] / frame_s + 1e-3))
 
 
+def _earliest_s(recording: Recording, named: Capture, start_s: float, stride_s: float, measured_s: float) -> float:
+    """Step back over the periods that the search passed by as weak or poor, as far as the silence before the signal."""
+    if start_s - stride_s < -_OVERHANG_S:
+        return start_s
+
+    def loudest(from_s: float, length_s: float) -> float:
+        first, count = (max(0, round(each * recording.sample_rate_hz)) for each in (from_s, length_s))
+        samples = recording.read(first, max(count, 1)).samples
+        return float(block_powers(samples, min(len(samples), _LEVEL_SAMPLES)).max())
+
+    silence = _SILENT_SHARE * loudest(start_s, measured_s)
+    while (earlier_s := start_s - stride_s) >= -_OVERHANG_S:
+        is_quiet = loudest(earlier_s, _GUARD_S) <= silence
+        if (
+            is_quiet
+            and _measure(recording, named, earlier_s, _block_s(stride_s, measured_s)).result.inconclusive_reason
+        ):
+            break
+        start_s = earlier_s
+    return start_s
+
+
+def _block_s(stride_s: float, measured_s: float) -> float:
+    return max(stride_s, measured_s) + 2 * _GUARD_S
+
+
 def _last_start_s(recording: Recording, measured_s: float) -> float:
     # A fast clock shortens the period.
     return recording.duration_s + _OVERHANG_S - measured_s * (1 - 1e-4)
@@ -112,7 +144,7 @@ def _last_start_s(recording: Recording, measured_s: float) -> float:
 def _steps(recording: Recording, named: Capture, start_s: float, stride_s: float, measured_s: float) -> Iterator[_Step]:
     span_s = longest_span_s(order_for(named.signal, dict(named.keys)))
     while start_s <= _last_start_s(recording, measured_s):
-        step = _measure(recording, named, start_s, max(stride_s, measured_s) + 2 * _GUARD_S)
+        step = _measure(recording, named, start_s, _block_s(stride_s, measured_s))
         next_s = start_s + stride_s
         if step.result.inconclusive_reason:
             # The timing may have jumped. With more room the analyser finds it again.

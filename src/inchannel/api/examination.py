@@ -8,20 +8,28 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from inchannel.api.all_frames import Period, Progress, measure_periods
 from inchannel.api.captures import Capture
 from inchannel.api.explain import Variant, explain
 from inchannel.api.measuring import order_for, verify
 from inchannel.api.onset import signal_start
+from inchannel.arrays import Real
+from inchannel.dsp.levels import to_db
+from inchannel.dsp.occupancy import block_powers
+from inchannel.dsp.spectrum import power_spectrum
 from inchannel.errors import FileError
 from inchannel.formats import Recording
-from inchannel.results import Details, Result, Verdict
+from inchannel.results import Details, Plot, Result, Series, Verdict
+from inchannel.verifier.common.readings import level_offset
 from inchannel.waveform import MAX_SAMPLES, Waveform
 
 _MOST_HASHED_BYTES = 2**26
 # Past the verifier's span, so that it sees that the recording goes on and does not take the head for a loop.
 _BEYOND_SPAN = 16
 _CHEAP_SAMPLES = 2**22
+_OVERVIEW_POINTS = 512
 
 
 @dataclass(frozen=True)
@@ -86,18 +94,42 @@ def examine(capture: Capture, wishes: Wishes, progress: Progress | None = None) 
         )
     variants = explain(measured, capture.signal, capture.keys, result) if wishes.explain else ()
     details = result.details if wishes.traces or wishes.fingerprint or has_poor_evm(result) else Details()
-    kept = partial(Details, details.traces if wishes.traces else {}, None, details.causes)
+    traces = (details.traces or _overview(measured)) if wishes.traces else {}
+    kept = partial(Details, traces, None, details.causes)
     result = replace(result, capture=dict(result.capture) | facts, describe=kept)
     return Examination(result, capture.label, variants, periods)
+
+
+def _overview(capture: Waveform) -> dict[str, Plot]:
+    """Plot what a capture without a lock holds: where its power lies in frequency and in time."""
+    samples, rate_hz = capture.samples[:_CHEAP_SAMPLES], capture.sample_rate_hz
+    if len(samples) < 2 * _OVERVIEW_POINTS or not samples.any():
+        return {}
+    offset_db, unit = level_offset(capture)
+    spectrum = power_spectrum(samples, rate_hz, rate_hz / _OVERVIEW_POINTS)
+    block = len(samples) // _OVERVIEW_POINTS
+
+    def curve(x: Real, powers: Real) -> tuple[Series]:
+        return (Series("Capture", x, to_db(np.maximum(powers, 1e-14 * powers.max())) + offset_db),)
+
+    powers = block_powers(samples, block)
+    # The last bin may be narrower than the others.
+    by_frequency = curve(spectrum.frequency_hz[:-1] / 1e6, spectrum.power[:-1] / spectrum.bin_hz)
+    by_time = curve(np.arange(len(powers)) * block / rate_hz * 1e3, powers)
+    return {
+        "spectrum": Plot("Spectrum", "Frequency from the centre (MHz)", f"Power density ({unit}/Hz)", by_frequency),
+        "power": Plot("Power against time", "Time in the stretch read (ms)", f"Power ({unit})", by_time),
+    }
 
 
 def _measure_head(recording: Recording, capture: Capture) -> tuple[int, Waveform, Result]:
     """Verify the first stretch that holds a signal. Return its first sample, its samples and the result.
 
-    The long stretch that a slow signal needs is read only if a short one does not settle the matter.
+    The long stretch that a slow signal needs is read only if a short one, or the file's label, points to such a signal.
     """
     needs = _samples_needed(recording, capture)
     most = max(needs.values())
+    is_labelled = bool(recording.truth and recording.truth.signal)
     short = max([min(needs.values()), *(count for count in needs.values() if count <= _CHEAP_SAMPLES)])
 
     def attempt(start: int, count: int) -> tuple[int, Waveform, Result]:
@@ -110,7 +142,13 @@ def _measure_head(recording: Recording, capture: Capture) -> tuple[int, Waveform
             if (onset := signal_start(recording)) and (later := attempt(onset, short))[2].family:
                 start, head, result = later
     if len(head) < min(needs.get(result.family, most), recording.length - start):
-        start, head, result = attempt(start, most)
+        if result.family or is_labelled:
+            start, head, result = attempt(start, most)
+        else:
+            result = result.noted(
+                f"Only {head.duration_s * 1e3:.4g} ms of this {recording.duration_s * 1e3:.6g} ms recording were "
+                "searched. For a weak signal that comes in rare bursts, give --signal."
+            )
     if start:
         start_s = start / recording.sample_rate_hz
         moved = {"start_s": result.capture["start_s"] + start_s} if "start_s" in result.capture else {}

@@ -123,6 +123,9 @@ def _stated_by(truth: Truth, origin: str, signal: str | None) -> dict[str, Any]:
 
 def _hold(examined: Examination, truth: Truth, origin: str) -> TruthTest:
     result = examined.result
+    stated, found = (truth.signal or {}).get("name"), result.signal.get("name")
+    if stated and found and stated != found and not result.inconclusive_reason:
+        result = result.noted(f"The truth holds for {stated}, and this run measured {found}.")
     for name, values in ANALYSER_CHOICES.items():
         meant = truth.settings.get(name, values[0])
         if result.settings.get(name, meant) != meant:
