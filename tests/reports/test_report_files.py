@@ -1,15 +1,17 @@
 import json
 import re
 from html.parser import HTMLParser
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import inchannel as ic
-from inchannel.reports import check_outputs, read_result, write_json, write_junit, write_outputs, write_report
+from inchannel.reports import check_outputs, plots, read_result, write_json, write_junit, write_outputs, write_report
 from inchannel.reports.figures import figure, gallery
 from inchannel.reports.plots import svg
+from inchannel.reports.wording import margin_text
 from inchannel.results import Constellation, HeatMap, Limit, Plot, Series, Span, Table, Verdict
 from inchannel.selftest.outcome import CaseOutcome, Check, SelfTest
 
@@ -134,7 +136,9 @@ def test_outputs_that_would_lose_something_are_refused(tmp_path, monkeypatch):
     (tmp_path / "in.json").write_text("{}")
     (tmp_path / "link.json").hardlink_to("in.json")
     (tmp_path / "capture.bin").write_bytes(b"\1\2\3\4")
+    ic.write("other.cf32", ic.Waveform(np.ones(4, complex), 1e6, loops=True))
     for outputs, message in [
+        ({"json": "other.cf32.truth.json"}, "overwrite a truth"),
         ({"json": "./in.json"}, "overwrite an input"),
         ({"json": "link.json"}, "overwrite an input"),
         ({"json": "x", "junit": "x"}, "overwrite the --json file"),
@@ -174,6 +178,30 @@ def test_empty_and_undefined_traces_are_drawn():
         HeatMap("c", "x", "y", "z", nothing, (0, 1), (0, 1)),
     ):
         assert svg(trace).startswith("<svg")
+
+
+def test_a_lone_point_keeps_whole_ticks_and_a_visible_limit():
+    one = np.ones(1)
+    drawn = svg(
+        Plot("a", "Preamble", "EVM (%)", (Series("EVM", one, 5 * one, "points"), Series("", one, 17 * one, "limit")))
+    )
+    assert re.findall(r"text-anchor: middle[^>]*>([\d.]+)<", drawn) == ["0", "1", "2"]
+    assert re.search(r'd="M [\d.]+ ([\d.]+) ?L [\d.]+ \1 ?"[^>]*dasharray', drawn)
+
+
+def test_the_dots_of_a_clean_constellation_are_large_enough_to_see():
+    ideal, axes = np.array([1, 1j, -1, -1j]), Mock()
+    noise = np.random.default_rng(0).normal(size=10_000).view(complex)
+    sizes = []
+    for error in (1e-4, 0.05):
+        plots._draw_constellation(axes, Constellation("a", np.tile(ideal, 1250) + error * noise, ideal))
+        sizes.append(axes.plot.call_args.kwargs["markersize"])
+    assert sizes[0] > 2 * sizes[1]
+
+
+def test_a_margin_has_the_unit_of_its_limit():
+    width = ic.Measurement("Occupied bandwidth", 189e3, "Hz").judged(Limit(200e3, "max", "", "specification"))
+    assert margin_text(width) == "+0.011 MHz"
 
 
 def test_a_table_keeps_whole_numbers_whole():

@@ -106,6 +106,8 @@ def _check_target(kind: str, path: PathLike, target: Path) -> None:
     endings, sign = _SIGNS[kind]
     with open(target, "rb") as file:
         start = file.read(200)
+    if sign not in start and b'"format_version"' in start:
+        raise UsageError(f"--{kind} {path} would overwrite a truth, a kit or a plan. Choose another name.")
     # Catches `--json *.bin`, where the first capture would be taken for the output.
     if start and sign not in start and target.suffix.lower() not in endings:
         raise UsageError(f"--{kind} {path} would overwrite a file of another kind. Use a name ending in {endings[0]}.")

@@ -91,6 +91,10 @@ def _draw_plot(axes: Any, plot: Plot) -> None:
         _settle_range(axes, plot)
     if all(each.style == "points" for each in plot.series if each.style != "limit"):
         axes.margins(x=0.03)
+    if len(places := np.unique(np.concatenate([[], *(each.x for each in plot.series)]))) == 1 and np.isfinite(
+        places[0]
+    ):
+        axes.set_xlim(places[0] - 1, places[0] + 1)
     axes.locator_params(axis="x", nbins=7, integer=all(_whole(each.x) for each in plot.series))
     axes.set(xlabel=printable(plot.x_label), ylabel=textwrap.fill(printable(plot.y_label), _MOST_LABEL_CHARACTERS))
     axes.grid(True)
@@ -147,6 +151,8 @@ def _draw_series(axes: Any, series: Series, colour: str, log_y: bool) -> None:
     dense = len(x) > _MOST_VECTOR_MARKS
     if series.style == "bars" and np.isfinite(y).any():
         _draw_bars(axes, x, y, style | {"rasterized": dense})
+    elif series.style == "limit" and len(np.unique(x)) == 1 and np.isfinite(y[0]):
+        axes.axhline(y[0], linestyle="--", linewidth=1.2, **style)
     elif series.style in ("points", "bars"):
         axes.plot(x, y, "o", markersize=2.2 if dense else 4, markeredgewidth=0, rasterized=dense, zorder=3, **style)
     else:
@@ -206,7 +212,9 @@ def _draw_constellation(axes: Any, trace: Constellation) -> None:
     rails = np.abs(np.concatenate([measured.real, measured.imag, [0.0]]))
     corner = np.abs(np.concatenate([ideal.real, ideal.imag, [0.0]])).max()
     reach = max(1.25 * corner, 1.05 * float(np.quantile(rails, 0.9995))) or 1.0
-    size = 1.3 if len(measured) > 4000 else 2.2
+    # The points of a clean signal fall on one another, and small dots would vanish in the crosses.
+    spots = len(np.unique(np.round(measured * (100 / reach))))
+    size = 3.2 if spots <= 4 * len(ideal) <= 256 else 1.3 if len(measured) > 4000 else 2.2
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
     if len(ideal) <= _MOST_VECTOR_MARKS + 6:
         cross = 9 if len(ideal) <= 16 else 6 if len(ideal) <= 64 else 3

@@ -27,6 +27,7 @@ _SIGNS = {"max": "≤ ", "min": "≥ ", "abs": "±", None: ""}
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LEAST_EXPLAINED_EVM_PERCENT = 0.01
 _LEAST_SHARE = 0.005
+_SHOWN_IN_MHZ_FROM_HZ = 1e5
 
 
 def printable(text: str) -> str:
@@ -38,7 +39,7 @@ def quantity(value: float | None, unit: str = "", decimals: int | None = None, s
     """Write a value with its unit, to the precision that is usual for that unit. `signed` keeps any sign."""
     if value is None or not math.isfinite(value):
         return "n/a"
-    if unit == "Hz" and abs(value) >= 1e5 and decimals is None:
+    if unit == "Hz" and abs(value) >= _SHOWN_IN_MHZ_FROM_HZ and decimals is None:
         value, unit = value / 1e6, "MHz"
     if decimals is None:
         decimals = 0 if not unit and value == round(value) else _DECIMALS.get(unit, 2)
@@ -57,6 +58,8 @@ def margin_text(reading: Measurement) -> str:
     """Write how far inside its limit a reading lies."""
     if reading.margin is None:
         return ""
+    if reading.unit == "Hz" and abs(reading.limit or 0) >= _SHOWN_IN_MHZ_FROM_HZ:
+        return quantity(reading.margin / 1e6, "MHz", signed=True)
     return quantity(reading.margin, _difference_unit(reading.unit), signed=True)
 
 
