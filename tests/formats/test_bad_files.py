@@ -81,12 +81,14 @@ def survive_damage(path, victim, damage=None, **options):
 def test_damage_to_any_format_gives_a_waveform_or_our_own_error(tmp_path, noise, format):
     truth = Truth(signal={"name": "x"}) if format.startswith("sigmf") else None
     path = tmp_path / f"{format}{formats.extension_for(format)}"
-    ic.write(path, noise(80, truth=truth, carrier_hz=1e9), format)
+    formats.write(path, noise(80, truth=truth, carrier_hz=1e9), format)
     survive_damage(path, path, format=format)
 
 
 def test_damage_to_the_file_beside(tmp_path, noise):
-    survive_damage(*ic.write(tmp_path / "a.npy", noise(80, truth=Truth(signal={"name": "x"}), ref_level_dbm=1.0)).paths)
+    survive_damage(
+        *formats.write(tmp_path / "a.npy", noise(80, truth=Truth(signal={"name": "x"}), ref_level_dbm=1.0)).paths
+    )
 
 
 @pytest.mark.parametrize("compressed", [False, True])

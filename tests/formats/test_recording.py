@@ -103,7 +103,7 @@ def test_a_misnamed_file_is_known_by_its_contents(tmp_path, noise, format):
 
 
 def test_the_file_beside_supplies_format_and_rate_and_says_so(tmp_path, noise):
-    ic.write(tmp_path / "a.bin", noise(truth=TRUTH), "keysight")
+    formats.write(tmp_path / "a.bin", noise(truth=TRUTH), "keysight")
     back = ic.read(tmp_path / "a.bin")
     assert (back.sample_rate_hz, back.truth) == (30.72e6, TRUTH)
     assert back.notes == ("The sample rate, 30.72 MS/s, comes from a.bin.truth.json.",)
@@ -112,7 +112,7 @@ def test_the_file_beside_supplies_format_and_rate_and_says_so(tmp_path, noise):
 
 
 def test_the_file_beside_is_not_believed_once_the_samples_are_others(tmp_path, noise):
-    ic.write(tmp_path / "a.cf32", noise(truth=TRUTH, loops=True))
+    formats.write(tmp_path / "a.cf32", noise(truth=TRUTH, loops=True))
     noise(seed=1).samples.tofile(tmp_path / "a.cf32")
     with pytest.raises(ic.FileError, match=r"--sample-rate.*other contents"):
         ic.read(tmp_path / "a.cf32")
@@ -123,14 +123,14 @@ def test_the_file_beside_is_not_believed_once_the_samples_are_others(tmp_path, n
 
 
 def test_the_file_beside_is_not_applied_to_another_reading_of_the_bytes(tmp_path, noise):
-    ic.write(tmp_path / "a.bin", noise(truth=TRUTH), "keysight")
+    formats.write(tmp_path / "a.bin", noise(truth=TRUTH), "keysight")
     back = ic.read(tmp_path / "a.bin", "ci16_le", sample_rate_hz=1e6)
     assert back.truth is None
     assert any("says that the samples are ci16_be" in note for note in back.notes)
 
 
 def test_writing_without_a_truth_removes_the_old_one(tmp_path, noise):
-    ic.write(tmp_path / "a.wv", noise(truth=TRUTH))
+    formats.write(tmp_path / "a.wv", noise(truth=TRUTH))
     ic.write(tmp_path / "a.wv", noise())
     assert [path.name for path in tmp_path.iterdir()] == ["a.wv"]
 
@@ -147,7 +147,7 @@ def test_writing_without_a_truth_removes_the_old_one(tmp_path, noise):
 )
 def test_a_newer_or_damaged_truth_costs_only_a_note(tmp_path, noise, name, change, words):
     path = tmp_path / name.removesuffix(".truth.json")
-    ic.write(path, noise(truth=TRUTH))
+    formats.write(path, noise(truth=TRUTH))
     edit_json(tmp_path / name, change)
     back = ic.read(path)
     assert (len(back), back.truth) == (4096, None)
@@ -157,7 +157,7 @@ def test_a_newer_or_damaged_truth_costs_only_a_note(tmp_path, noise, name, chang
 
 
 def test_a_truth_is_read_from_metadata_alone_or_from_bare_json(tmp_path, noise):
-    meta, data = ic.write(tmp_path / "a", noise(truth=TRUTH), "sigmf").paths
+    meta, data = formats.write(tmp_path / "a", noise(truth=TRUTH), "sigmf").paths
     assert ic.read(tmp_path / "a").truth == TRUTH
     data.unlink()
     (tmp_path / "bare.json").write_text(json.dumps(TRUTH.to_dict()), encoding="utf-16")
@@ -167,7 +167,7 @@ def test_a_truth_is_read_from_metadata_alone_or_from_bare_json(tmp_path, noise):
 
 
 def test_a_sigmf_pair_whose_data_is_cut_short_no_longer_loops(tmp_path, noise):
-    meta, data = ic.write(tmp_path / "a.sigmf-meta", noise(truth=TRUTH, loops=True)).paths
+    meta, data = formats.write(tmp_path / "a.sigmf-meta", noise(truth=TRUTH, loops=True)).paths
     os.truncate(data, 8000)
     back = ic.read(meta)
     assert (len(back), back.loops) == (1000, False)
