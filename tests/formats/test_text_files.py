@@ -108,6 +108,7 @@ def test_every_encoding_gives_the_same_samples(tmp_path, form, encoding):
         (rows("{i},{q}", "N/A,N/A\n"), "line 1: 'N/A'"),
         (rows("{i},{q}") + rows("{i},{q}", "I,Q\n"), "line 41: 'I'"),
         (rows("{i};{q}", "Betrag;Winkel\n"), "are not I and Q"),
+        (rows("{t},{i},{q}", "t,I,Q\n") + "Total,6.0,-3.5\n", "line 42: 'Total'"),
         ("I,Q\n", "no rows of numbers"),
         ("", "no rows of numbers"),
     ],

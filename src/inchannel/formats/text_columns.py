@@ -137,6 +137,15 @@ def _filled(path: Path, table: Table, columns: tuple[int, ...], may_end_early: b
     raise FileError(f"{path}{f', line {line}' * bool(line)}: {found}. Mend or remove that line.")
 
 
+def _refuse_summary_rows(path: Path, table: Table) -> None:
+    """Refuse last rows, such as a total, that have a word where all others have a time or an index."""
+    for column, (line, text) in table.faults.items():
+        known = table.values[~np.isnan(table.values[:, column]), column]
+        is_at_end = len(known) > _ROW_OF_SAMPLES and not np.isnan(table.values[: len(known), column]).any()
+        if text and is_at_end and _rises(known):
+            raise FileError(f"{path}, line {line}: {shown(text, 40)!r} is not a time or an index. Remove that line.")
+
+
 def _across(path: Path, table: Table, select: Select) -> Columns:
     """Read samples that run along one or two rows."""
     choose(path, [ONLY], select, "signal")
@@ -201,6 +210,8 @@ def find_columns(path: Path, table: Table, select: Select, in_pairs: bool = Fals
             labels = [name.removesuffix("_I") for name in names[0::2]]
         index, notes = choose(path, labels, select, "signal")
     values = _filled(path, table, signals[index], may_end_early=width >= 4)
+    if len(values) == height:
+        _refuse_summary_rows(path, table)
     if len(set(signals[index])) < len(signals[index]):
         if len(values) % 2:
             raise FileError(f"{path} holds an odd number of values, so they are not I and Q in turn.")
