@@ -36,6 +36,8 @@ _LEAST_SHARE = 0.3
 _MOST_BURSTS = 12
 # In nats: about what moving a burst by one cyclic shift costs at a fair signal-to-noise ratio.
 _SHIFT_PRIOR = 20.0
+# In nats: the cost of a sample whose phase is not that of its burst.
+_PHASE_PRIOR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +138,11 @@ def _identify(samples: Complex, start: int, stop: int, form: PreambleFormat) -> 
     ideal = scipy.fft.ifft(model)[(times - opens) % period] * np.exp(2j * np.pi * fraction * (times - opens) / period)
     received = take(samples, origin, len(times), periodic=False)
     recorded = (times >= 0) & (times < len(samples))
-    scores = length * running_mean((power(received) - power(received - ideal)) * recorded, length)
-    scores /= power(received - ideal)[start - origin : stop - origin].mean() + 0.02 * power(ideal).mean()
+    misfit = power(received - ideal)
+    noise = np.median(misfit[start - origin : stop - origin]) / np.log(2) + 0.02 * power(ideal).mean()
+    # A stretch with the right level but another phase, as beyond the seam of a loop, still belongs to the burst.
+    misfit = np.minimum(misfit, (np.abs(received) - np.abs(ideal)) ** 2 + _PHASE_PRIOR * noise)
+    scores = length * running_mean((power(received) - misfit) * recorded, length) / noise
     # Where the capture cuts a burst off, its place is open, and the middle of what is possible is the safest.
     scores -= 1e-4 * np.abs(origin + np.arange(len(scores)) + (length - start - stop) / 2)
     # The first sample of a burst lies half a sample after its start, on average.

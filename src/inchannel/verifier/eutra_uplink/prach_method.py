@@ -33,6 +33,8 @@ _MOST_CLOCK, _LEAST_CLOCK = 3e-4, 1e-8
 # The error power under which a lone preamble across the end of a file shows no seam.
 _SEAMLESS = 0.05**2
 _HARMLESS = 1e-9
+# Over 10 ms this is 5 Hz: three deviations of the frequency of one preamble of format 0 at 25 dB of SNR.
+_WHOLE_CYCLES = 0.05
 
 
 def run_prach_test(capture: Waveform, stream: Stream, request: Request, reach: int) -> Result | None:
@@ -100,6 +102,15 @@ def _seam_shows(fits: list[PreambleFit], astride: Mask) -> bool:
     return bool(errors[astride].max(initial=0) > usual)
 
 
+def _phase_steps(fits: list[PreambleFit], astride: Mask, duration_s: float) -> bool:
+    """Tell whether the frequency error leaves a step in phase at the seam, which adds to a preamble's error."""
+    if astride.all() or not astride.any():
+        return False
+    errors = np.array([max(fit.square("low"), fit.square("high")) for fit in fits])
+    cycles = np.mean([fit.frequency_hz for fit in fits], where=~astride) * duration_s
+    return bool(abs(cycles - round(cycles)) > _WHOLE_CYCLES and errors[astride].max() > errors[~astride].max())
+
+
 def _measure(
     capture: Waveform, record: Waveform, found: Preambles, request: Request, turned: bool = False
 ) -> Result | None:
@@ -118,12 +129,12 @@ def _measure(
     aggregate = Aggregate.of(request, signal.bandwidth_mhz, capture.sample_rate_hz)
     fits, clock = _fit_all(record, found, grid, request, aggregate.leakage_hz or 0.0)
     lead_s = (record.duration_s - capture.duration_s) / 2
-    astride = np.array(
-        [fit.body_s + grid.body / grid.rate_hz > lead_s + capture.duration_s + 1e-6 for fit in fits], bool
-    )
+    bodies_s = np.array([fit.body_s for fit in fits]) - lead_s
+    astride = bodies_s + grid.body / grid.rate_hz > capture.duration_s + 1e-6
+    astride |= bodies_s - grid.prefix / grid.rate_hz < -1e-6
     if looped and (not fits or (_seam_shows(fits, astride) and not (turned and settings.loop))):
         return None
-    if turned and not astride.all():
+    if (turned and not astride.all()) or (looped and _phase_steps(fits, astride, capture.duration_s)):
         fits, clock = [fit for fit, across in zip(fits, astride, strict=True) if not across], None
     needed = method_table("averaging")["preambles"][signal.format]
     whole = sum(fit.whole for fit in fits)
