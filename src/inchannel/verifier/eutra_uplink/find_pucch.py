@@ -115,6 +115,8 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
     # An error of whole subcarriers still turns the phase during each prefix.
     turns = cis(-place.whole_offset * SPACING_HZ * symbols.body_s) * sent
     rows = rows * turns[:, None] * cis(delay * np.arange(12))
+    lowest = symbols.tones[np.where(upper, blocks[1], blocks[0])] - place.whole_offset
+    frequencies_hz = (lowest[:, None] + np.arange(12) + 0.5) * SPACING_HZ
     for cell_id, first in _cells(shifts, upper, sent, per_slot, stated.cell_id):
         numbers = (first + np.arange(len(rows))) // per_slot % FRAME_SLOTS
         hopping = max(
@@ -124,7 +126,11 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
         if (sequence_groups(cell_id, hopping)[numbers] == groups)[sent].mean() < 0.5:
             continue
         region = 2 * place.first_rb + int((upper == (numbers % 2 == 0))[sent].mean() > 0.5)
-        slots = np.pad(rows, ((first % per_slot, -(first + len(rows)) % per_slot), (0, 0))).reshape(-1, per_slot, 12)
+        # The prefixes hardly show which is the long one, and a wrong guess leaves a step in every slot's timing.
+        frames, places = np.divmod(first + np.arange(len(rows)), FRAME_SLOTS * per_slot)
+        frames_s = symbols.body_s - frames / 100 - symbol_times_ts(prefix, 10)[0][places] / TS_PER_SECOND
+        timed = rows * cis(-(frames_s - frames_s.mean())[:, None] * frequencies_hz)
+        slots = np.pad(timed, ((first % per_slot, -(first + len(rows)) % per_slot), (0, 0))).reshape(-1, per_slot, 12)
         numbers = (first // per_slot + np.arange(len(slots))) % FRAME_SLOTS
         # A slot that gives way to an SRS has the best part of its last symbol elsewhere.
         last = np.pad(ceiling, (first % per_slot, -(first + len(rows)) % per_slot), constant_values=np.inf)
@@ -147,7 +153,7 @@ def find_pucch(symbols: Symbols, request: Request, reach: int, sample_rate_hz: f
                 "cell_id": cell_id,
                 "group_hopping": hopping,
             } | {name: getattr(resource, name) for name in ("n_pucch", "delta_shift", "n_cs_1", "n_rb_2")}
-            frame_s = symbols.body_s[0] + delay / SPACING_HZ - symbol_times_ts(prefix, 10)[0][first] / TS_PER_SECOND
+            frame_s = frames_s.mean() + delay / SPACING_HZ
             frequency_hz = symbols.frequency_hz + place.whole_offset * SPACING_HZ
             alike = resource.spread == stated.resource.spread and (resource.spread or prefix == "normal")
             name = stated.name if alike else f"PUCCH-{resource.format}"
