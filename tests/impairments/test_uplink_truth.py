@@ -64,7 +64,9 @@ def random_case(seed):
     return signal, random_chain(random, 0.9e6 * bandwidth_mhz), keys
 
 
-@pytest.mark.parametrize("seed", range(24))
+# The last five hold: a clock error that phase noise hides, a PUCCH whose long prefix is mistaken, a clock error that
+# a tilt hides, a preamble whose tail lies beyond the seam, and a clock error on an unshaped signal.
+@pytest.mark.parametrize("seed", [*range(16), 793, 2134, 2293, 3060, 3220])
 def test_random_chains_read_their_truth(seed):
     signal, chain, keys = random_case(seed)
     assert assert_round_trip(signal, chain, seed=seed, **keys).checks

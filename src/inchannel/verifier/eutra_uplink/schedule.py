@@ -90,15 +90,22 @@ class Survey:
         return (round(cycles) if whole else cycles) / duration_s
 
 
+def _reference_window(stream: Stream, layout: Layout) -> tuple[int, int, float]:
+    """Return a slot's first reference symbol, how early its window opens, and the middle of that window in samples."""
+    symbol = int(np.argmax(layout.roles[0] == Role.DMRS))
+    bodies, prefixes = slot_bodies(layout.signal.cyclic_prefix, stream.size)
+    early = int(prefixes[1]) // 2
+    return symbol, early, int(bodies[symbol]) - early + stream.size / 2
+
+
 def _reference_symbols(stream: Stream, layout: Layout, timeline: Timeline, slots: Ints) -> tuple[Complex, Real, Real]:
     """Return received times conjugate ideal, over the span of each slot's allocation.
 
     With it come each span's first tone, and the delay in symbol bodies that rounding the window causes.
     """
-    symbol = int(np.argmax(layout.roles[0] == Role.DMRS))
-    bodies, prefixes = slot_bodies(layout.signal.cyclic_prefix, stream.size)
-    size, early = stream.size, int(prefixes[1]) // 2
-    exact = timeline.start_s(slots) * stream.rate_hz + bodies[symbol] / (1 + timeline.clock)
+    size, (symbol, early, middle) = stream.size, _reference_window(stream, layout)
+    # Under a clock error a symbol shows the timing of the middle of its window.
+    exact = timeline.start_s(slots) * stream.rate_hz + middle / (1 + timeline.clock) - size / 2 + early
     opens = np.rint(exact).astype(np.int64) - early
     cycles = timeline.frequency_hz / stream.rate_hz
     windows = sliding_window_view(stream.samples, size)[opens] * phasor(-cycles, size, -cycles * opens)
@@ -138,7 +145,8 @@ def survey(stream: Stream, layout: Layout, timeline: Timeline, slots: Ints) -> S
     if np.ptp(first_tones):
         offsets = without_hop(slots[present], offsets)
     steps = timing_steps(slots[present], offsets, max(9 * deviation, 0.3 / stream.size)) * clear
-    line = Line.through(slots[present] * SLOT_S, (offsets - steps) / SPACING_HZ, deviation / SPACING_HZ)
+    times_s = slots[present] * SLOT_S + _reference_window(stream, layout)[2] / stream.rate_hz
+    line = Line.through(times_s, (offsets - steps) / SPACING_HZ, deviation / SPACING_HZ)
     clock = 1 / (1 / (1 + timeline.clock) + line.slope) - 1
     # Slots next to each other alone say too little of the clock, and what differs between them may be anything.
     sure = present.sum() > 3 and abs(clock) > max(SIGNIFICANT * line.slope_deviation, _LEAST_CLOCK)

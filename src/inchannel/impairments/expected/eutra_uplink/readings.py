@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from inchannel.arrays import Real
+from inchannel.dsp.fourier import cis
 from inchannel.dsp.levels import power, to_db
+from inchannel.dsp.resample import is_whole
 from inchannel.impairments.expected.eutra_uplink.evm import Errors
 from inchannel.impairments.expected.eutra_uplink.view import DMRS_SLOTS, EVM_SLOTS, SLOT_S, View, loops, view_of
 from inchannel.impairments.expected.extremes import largest
@@ -68,7 +70,14 @@ class _Doubt:
         interference += (np.pi * _ROUGH_HZ / SPACING_HZ) ** 2 / 3 * (12 / view.columns.shape[1]) ** 2
         blur = (float(power(errors.known["centre"]).mean()) + interference) / spread
         pilot = math.sqrt(variance + max(blur, (view.pilot_delays**2).mean()))
-        unapplied = abs(scene.clock_ppm) if abs(scene.clock_ppm) < 2 * _IGNORED * pilot / reach else 2 * pilot / reach
+        # One gain is fitted to each of those symbols, so the ripple of the response counts as scatter too.
+        flat = errors.gains[:, 0] * cis(errors.delays[:, None] * view.columns)
+        ripple = float((flat.var(axis=1) / power(flat.mean(axis=1))).mean())
+        ignored = abs(scene.clock_ppm) < 2 * _IGNORED * math.sqrt(pilot**2 + ripple / spread) / reach
+        unapplied = abs(scene.clock_ppm) if ignored else 2 * pilot / reach
+        if ignored and scene.clock_ppm and is_whole(scene.duration_s * 100):
+            # The record then passes for a loop, and the slot across its end joins the line with a delay of its own.
+            deviation_ppm = math.hypot(deviation_ppm, errors.delays.std() * np.abs(times).max() / reach**2)
         alike = errors.gains[view.numbers % 2 == view.numbers[0] % 2, 0]
         pilots = view.roles == Role.DMRS
         within = (errors.known["centre"][pilots] * view.pick(view.ideal)[pilots].conj()).imag.mean(axis=1)
