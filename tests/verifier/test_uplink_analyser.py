@@ -201,6 +201,54 @@ def test_a_preamble_across_the_end_of_a_loop():
     assert ic.verify(ic.Waveform(rolled, rate), "PRACH-1").verdict == Verdict.INCONCLUSIVE
 
 
+@pytest.mark.parametrize(("before_seam", "hz"), [(27, -1232.3), (10, 210), (1724, 210), (1707, 50)])
+def test_a_step_in_phase_near_either_end_of_a_preamble_is_the_seam_and_no_error(before_seam, hz):
+    samples, rate = made("PRACH-0", bandwidth_mhz=1.4)
+    result = ic.verify(ic.Waveform(turned(np.roll(samples, -1920 - before_seam), rate, hz), rate), "PRACH-0")
+    assert (result.verdict, values(result)["evm_percent"] < 0.01) == (Verdict.PASS, True)
+
+
+def test_a_preamble_with_a_bad_tail_keeps_its_shift_and_shows_the_error():
+    samples, rate = made("PRACH-0", bandwidth_mhz=1.4)
+    for end in (1920 + 1734, 6 * 1920 + 1734):
+        samples[end - 30 : end] *= -1
+    result = ic.verify(ic.Waveform(samples, rate), "PRACH-0")
+    assert (result.verdict, result.signal["preamble_index"]) == (Verdict.FAIL, 32)
+    # The last window holds 27 of those samples among its 1536, each wrong by twice its size.
+    assert values(result)["evm_high_percent"] == pytest.approx(200 * np.sqrt(27 / 1536), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("modulation", "stretch", "percent", "truly", "unknown"),
+    [
+        ("64QAM", slice(7680, 13440), 25, Verdict.FAIL, Verdict.INCONCLUSIVE),
+        ("256QAM", slice(7980, 8220), 50, Verdict.FAIL, Verdict.INCONCLUSIVE),
+        ("64QAM", slice(None), 8.66, Verdict.FAIL, Verdict.INCONCLUSIVE),
+        ("64QAM", slice(None), 8, Verdict.PASS, Verdict.PASS),
+    ],
+)
+def test_an_error_that_wrong_decisions_hide_is_never_a_pass(modulation, stretch, percent, truly, unknown):
+    payload = {"payload": "random", "payload_seed": 77, "rnti": 99}
+    samples, rate = made("PUSCH", bandwidth_mhz=3, modulation=modulation, **payload)
+    samples[stretch] = noisy(samples, rate, -20 * np.log10(percent / 100), 2.7e6)[stretch]
+    capture = ic.Waveform(np.r_[samples, samples[:1000]], rate)
+    assert ic.verify(capture, "PUSCH", **payload).measurements["evm_percent"].verdict == truly
+    assert ic.verify(capture, "PUSCH").verdict == unknown
+
+
+@pytest.mark.parametrize(("modulation", "hz"), [("QPSK", -700), ("64QAM", 300), ("256QAM", 300), ("64QAM", 1500)])
+def test_a_frequency_error_in_one_slot_of_unknown_data_is_read_or_not_judged(modulation, hz):
+    samples, rate = made("PUSCH", bandwidth_mhz=3, n_rb=10, modulation=modulation, payload="random", payload_seed=7)
+    samples[7680:9600] = turned(samples[7680:9600], rate, hz)
+    result = ic.verify(ic.Waveform(samples, rate), "PUSCH", bandwidth_mhz=3, carrier_hz=2e9)
+    worst = result.measurements["slot_frequency_error_hz"]
+    if hz > 1000:
+        assert (worst.verdict, result.verdict) == (Verdict.NOT_JUDGED, Verdict.INCONCLUSIVE)
+    else:
+        assert (worst.verdict, worst.value) == (Verdict.FAIL, pytest.approx(hz, abs=0.5))
+        assert values(result)["evm_percent"] < 0.02
+
+
 def test_large_errors_are_read_in_full_against_known_or_decoded_data():
     samples, rate = made("PUSCH", bandwidth_mhz=5, modulation="256QAM", payload="random", payload_seed=5)
     capture, theory = ic.Waveform(noisy(samples, rate, 21, 4.5e6), rate), 100 * 10 ** (-21 / 20) * np.sqrt(6 / 7)

@@ -5,12 +5,16 @@ from functools import cache
 import numpy as np
 
 from inchannel.arrays import Complex, Real, frozen
+from inchannel.dsp.fourier import cis
+from inchannel.dsp.levels import power
 from inchannel.phy.eutra_uplink.pucch import ACK_BITS, ACK_POINTS, PucchResource
 from inchannel.phy.qam import constellation, nearest_points
 
 _ORDERS = (2, 4, 6, 8)
 _EDGES = np.linspace(0, 2, 401)
 _MOST_SYMBOLS = 6000
+# Half a step turns the corners of 256QAM by a third of the way to a boundary, at the ends of a slot.
+_TRIALS_HZ, _TRIAL_POINTS = 25.0 * np.arange(-72, 73), 24
 
 
 @cache
@@ -42,9 +46,44 @@ def find_order(symbols: Complex, stated: int | None) -> int:
 
 
 def doubtful_share(symbols: Complex, decided: Complex, bits_per_symbol: int) -> Real:
-    """Return the share of each slot's decisions that came close to going the other way."""
+    """Return the share of decisions that came close to going the other way, as `[slot, symbol]`."""
     half_step = np.abs(constellation(bits_per_symbol).real).min()
-    return (np.abs((symbols - decided).view(np.float32)) > 0.8 * half_step).mean(axis=(1, 2))
+    return (np.abs((symbols - decided).view(np.float32)) > 0.8 * half_step).mean(axis=2)
+
+
+def turned_back(symbols: Complex, times_s: Real, bits_per_symbol: int) -> Complex:
+    """Undo a frequency error in one slot's data `[symbol, point]` that is too large for decisions to follow.
+
+    `times_s` count from the reference symbol. The data stays as it is unless the points become far clearer.
+    """
+    turns = cis(-_TRIALS_HZ[:, None] * times_s)[..., None].astype(np.complex64)
+    trials = turns * symbols[:, :_TRIAL_POINTS]
+    errors = power(trials - nearest_points(trials, bits_per_symbol)).mean(axis=(1, 2))
+    return symbols * turns[errors.argmin()] if errors.min() < 0.5 * errors[len(errors) // 2] else symbols
+
+
+@cache
+def _hidden_tables(order: int) -> tuple[Real, Real]:
+    """Return, as `[noise level, bin]` of a rail's magnitude, its log density and the error power that it hides."""
+    levels = np.unique(constellation(order).real.astype(float))[:, None]
+    squares, deviations = ((_EDGES[1:] + _EDGES[:-1]) / 2 - levels) ** 2, np.geomspace(0.004, 2, 100)[:, None, None]
+    nearest = squares.min(axis=0)
+    odds = np.exp((nearest - squares) / (2 * deviations**2))
+    log_density = np.log(odds.sum(axis=1)) - (nearest / (2 * deviations**2) + np.log(deviations))[:, 0]
+    return frozen(log_density), frozen((odds * (squares - nearest)).sum(axis=1) / odds.sum(axis=1))
+
+
+def hidden_power(symbols: Complex, bits_per_symbol: int) -> Real:
+    """Estimate the error power that wrong decisions hide in each row of modulation symbols.
+
+    Each row gets the level of Gaussian noise that is likeliest. That works even where the points have run together,
+    since the symbols beyond the outermost ones have no wrong point to go to.
+    """
+    log_density, hidden = _hidden_tables(bits_per_symbol)
+    rails, bins = np.abs(np.ascontiguousarray(symbols, np.complex64).view(np.float32)), hidden.shape[1]
+    places = np.minimum(rails / _EDGES[1], bins - 1).astype(np.intp) + bins * np.arange(len(rails))[:, None]
+    counts = np.bincount(places.ravel(), minlength=bins * len(rails)).reshape(-1, bins)
+    return (counts * hidden[(counts @ log_density.T).argmax(axis=1)]).sum(axis=1) / symbols.shape[1]
 
 
 def decide_pucch(despread: Complex, resource: PucchResource) -> Complex:

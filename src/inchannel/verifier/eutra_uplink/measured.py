@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inchannel.arrays import Complex, Ints
+from inchannel.arrays import Complex, Ints, Real
 from inchannel.phy.eutra.frame import analysis_fft_size, nominal_fft_size
 from inchannel.phy.qam import MODULATION_BY_BITS
 from inchannel.testmodels.eutra_uplink import Frc, Pucch, Pusch
@@ -36,8 +36,10 @@ class Measured:
     fit: SlotFit
     equalised: Equalised
     throughput: Throughput | None
-    doubtful: bool
-    """Whether wrong decisions may hide part of the error."""
+    hidden: Real | None
+    """If decisions are in doubt, an estimate of the mean square error that they hide in each slot."""
+    blurred: Ints
+    """The slots in which decisions are hardly better than chance."""
 
     @property
     def modulation(self) -> Any:
@@ -93,8 +95,10 @@ def measure_slots(
             fit = fit_slots(slots, view, layout, reference, fit)
     changes = selection.starts_burst | np.isin(numbers - 1, numbers[layout.shortened]), selection.ends_burst
     equalised = equalise(fit, layout, windows, request.settings, changes, request.options.exclusion_us)
-    doubtful = isinstance(reference, PuschReference) and reference.doubtful()
-    return Measured(identity, selection, aggregate, layout, fit, equalised, throughput, doubtful)
+    hidden, blurred = None, np.zeros(0, int)
+    if isinstance(reference, PuschReference) and reference.doubtful():
+        hidden, blurred = reference.hidden(fit.centre, fit.response), reference.blurred()
+    return Measured(identity, selection, aggregate, layout, fit, equalised, throughput, hidden, blurred)
 
 
 def _decode(elements: Complex, rows: Ints, numbers: Ints, identity: Identity) -> Throughput:

@@ -12,13 +12,23 @@ from inchannel.phy.eutra_uplink.pusch import DMRS_SYMBOL, deprecode, precode
 from inchannel.phy.eutra_uplink.receiver import estimate_channel
 from inchannel.phy.qam import nearest_points
 from inchannel.testmodels.eutra_uplink import Pusch, Role
-from inchannel.verifier.eutra_uplink.decisions import decide_pucch, doubtful_share, find_order, format_of
+from inchannel.verifier.eutra_uplink.decisions import (
+    decide_pucch,
+    doubtful_share,
+    find_order,
+    format_of,
+    hidden_power,
+    turned_back,
+)
 from inchannel.verifier.eutra_uplink.fit import Response
 from inchannel.verifier.eutra_uplink.layout import Layout
-from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS
+from inchannel.verifier.eutra_uplink.method import FRAME_SLOTS, SLOT_S
 
 DOUBTFUL = 5e-3
 """With this share of decisions near a boundary, Gaussian noise reads 0.1 % of its value too low."""
+
+# Symbols that lie anywhere give a share of 0.2 or more, and 64QAM at its EVM limit gives 0.04.
+_BLURRED = 0.12
 
 
 @dataclass(eq=False)
@@ -29,8 +39,8 @@ class PuschReference:
     late: Real
     stated_order: int | None
     order: int = 0
-    doubt: Real = field(default_factory=lambda: np.zeros(0))
-    """The share of close decisions in each slot; zero where the data is known."""
+    doubt: Real = field(default_factory=lambda: np.zeros((0, 0)))
+    """The share of close decisions as `[slot, symbol]`; zero where the data is known."""
     sent: dict[int, Complex] = field(default_factory=dict)
     """The elements of the known slots, by their row."""
 
@@ -53,6 +63,12 @@ class PuschReference:
         decided = nearest_points(symbols, self.order)
         symbols[~data] = decided[~data]
         self.doubt = doubtful_share(symbols, decided, self.order)
+        if response is None:
+            # A slot with a frequency of its own would draw the fit to its wrong decisions.
+            times_s = (np.arange(data.shape[1]) - symbol) * SLOT_S / data.shape[1]
+            for row in np.flatnonzero(self.doubt.mean(axis=1) > 5 * DOUBTFUL).tolist():
+                steady = turned_back(symbols[row, data[row]], times_s[data[row]], self.order)
+                decided[row, data[row]] = nearest_points(steady, self.order)
         elements = precode(decided)
         elements[:, symbol] = layout.known
         for row, known in self.sent.items():
@@ -61,7 +77,19 @@ class PuschReference:
 
     def doubtful(self, share: float = DOUBTFUL) -> bool:
         """Tell whether wrong decisions could hide part of the error."""
-        return bool(self.doubt.mean() > share or self.doubt.max() > 10 * share)
+        by_slot = self.doubt.mean(axis=1)
+        return bool(by_slot.mean() > share or by_slot.max() > 10 * share or self.doubt.max() > 20 * share)
+
+    def blurred(self) -> Ints:
+        """Return the slots whose points have run together."""
+        return np.flatnonzero(self.doubt.mean(axis=1, where=self.layout.roles == Role.DATA) > _BLURRED)
+
+    def hidden(self, received: Complex, response: Response) -> Real:
+        """Estimate the mean square error that wrong decisions hide in each slot's data."""
+        data = self.layout.roles == Role.DATA
+        unsure, squares = data & (self.doubt > 0), np.zeros(data.shape)
+        squares[unsure] = hidden_power(deprecode(self.equalised(received, response))[unsure], self.order)
+        return squares.mean(axis=1, where=data)
 
     def adopt(self, signal: Pusch, rows: Ints, equalised: Complex) -> None:
         """Take a definition's payload as known in those of some slots that turn out to carry it."""

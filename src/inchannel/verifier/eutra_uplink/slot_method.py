@@ -38,6 +38,9 @@ _DECIDED = (
     "The reference is the nearest constellation points, and the error is large enough to cross between them, so the "
     "EVM reads too low."
 )
+_GIVE_PAYLOAD = "Give the payload, the RNTI and the cell, with reference=known."
+# The error that decisions hide is only estimated, so a pass must survive this many times its power.
+_HIDDEN_MARGIN = 2.0
 
 
 def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Request) -> Result:
@@ -127,7 +130,16 @@ def _evm_readings(measured: Measured, rows: Ints, request: Request, limits: UeLi
             f"The DMRS EVM is not judged: it needs {needed} slots in which the UE sends, not {len(long_rows)}."
         )
     label = f"PUSCH {modulation}" if is_pusch else "PUCCH"
-    return readings.evm_readings(by_window, tested, label, modulation, limits) | {"dmrs_evm_percent": dmrs}
+    evm = readings.evm_readings(by_window, tested, label, modulation, limits) | {"dmrs_evm_percent": dmrs}
+    if measured.hidden is not None and evm["evm_percent"].verdict == Verdict.PASS:
+        hidden_percent = scale * np.sqrt(_HIDDEN_MARGIN * measured.hidden[rows].mean())
+        most = float(np.hypot(max(by_window[name] for name in tested), hidden_percent))
+        if limits.judge_evm(Measurement(label, most, "%"), modulation).verdict == Verdict.FAIL:
+            evm["evm_percent"] = evm["evm_percent"].not_judged(
+                f"The EVM reads under its limit, but wrong decisions hide part of it, and it may be {most:.1f} %. "
+                + _GIVE_PAYLOAD
+            )
+    return evm
 
 
 def _judge(measured: Measured, capture: Waveform, request: Request, fault: str | None) -> Result:
@@ -167,19 +179,31 @@ def _judge(measured: Measured, capture: Waveform, request: Request, fault: str |
         notes.append("The capture was measured as a loop, whose slots repeat to fill each average.")
     elif request.settings.loop:
         notes.append("The capture is not a whole number of subframes, so it is not a loop.")
-    if measured.doubtful:
+    if measured.hidden is not None:
         notes.append(_DECIDED + " Give the payload, the RNTI and the cell." * (request.settings.reference == "known"))
     if options.band is None and flatness["spectrum_flatness_db"].verdict == Verdict.FAIL:
         notes.append(
             "The flatness is held to the limit for the middle of a band. Near an edge, give band and --carrier."
         )
     short = _too_few(capture, len(rows), needed) if len(rows) < needed else None
+    unsure = evm["evm_percent"].reason if evm["evm_percent"].verdict == Verdict.NOT_JUDGED else None
+    worst = measurements["slot_frequency_error_hz"]
+    if worst.verdict == Verdict.PASS and len(blurred := np.intersect1d(distinct, measured.blurred)):
+        at_s = max(float(selection.timeline.start_s(selection.numbers[blurred[0]])), 0)
+        reason = (
+            f"In the slot at {at_s * 1e3:.2f} ms the constellation points run together, so its frequency error cannot "
+            f"be measured. {_GIVE_PAYLOAD}"
+        )
+        measurements["slot_frequency_error_hz"], unsure = worst.not_judged(reason), unsure or reason
+    # A fail of anything else stands, but the rest must not pass for a reading that could not be judged.
+    if any(reading.verdict == Verdict.FAIL for reading in measurements.values()):
+        unsure = None
     first_s, last_s = selection.timeline.start_s(selection.numbers[distinct[[0, -1]]]).tolist()
     return Result(
         identity.signal.fields(),
         measurements,
         (*notes, *(measured.throughput.notes if measured.throughput else ())),
-        identity.reason or fault or short,
+        identity.reason or fault or short or unsure,
         method=METHOD,
         sources=(
             *identity.signal.sources(),
