@@ -43,8 +43,11 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """Read a small text file in whatever encoding an editor saved it, with plain newlines."""
+def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES, *, strict: bool = False) -> str:
+    """Read a small text file in whatever encoding an editor saved it, with plain newlines.
+
+    Where the words matter and not only the numbers, `strict` refuses a code page that could only be guessed.
+    """
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
@@ -54,7 +57,7 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise FileError(f"{path} is larger than the {max_bytes // 2**20} MB that this kind of file may have.")
     encoding = detect_encoding(data)
     # Western text has single accents. Bytes that run together are another code page, or UTF-8 with a stray byte.
-    if encoding == "cp1252" and (odd := re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", data)):
+    if strict and encoding == "cp1252" and (odd := re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", data)):
         line = data.count(b"\n", 0, odd.start()) + 1
         raise FileError(f"{path}, line {line}: the text is in a code page that cannot be told. Save it as UTF-8.")
     try:
@@ -91,7 +94,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _decimal_integer)
 
 def read_yaml(path: PathLike) -> Any:
     """Read a YAML file that a user wrote. An error names the file and the line."""
-    text = read_text(path).replace("\u00a0", " ")
+    text = read_text(path, strict=True).replace("\u00a0", " ")
     try:
         document = yaml.load(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:

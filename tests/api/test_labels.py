@@ -19,3 +19,8 @@ def test_a_wrong_label_changes_nothing():
 def test_a_written_clean_signal_carries_its_expected_readings(tmp_path):
     ic.write(tmp_path / "clean.sigmf", ic.generate("E-TM3.1", bandwidth_mhz=1.4))
     assert 0 < ic.read_truth(tmp_path / "clean.sigmf").expected["evm_percent"].value < 0.4
+
+
+def test_a_label_that_is_not_known_does_not_stop_a_write(tmp_path):
+    ic.write(tmp_path / "a.sigmf", ic.Waveform([1, 1j], 1e6, truth=ic.Truth(signal={"name": "NR-TM1"})))
+    assert ic.read_truth(tmp_path / "a.sigmf").signal == {"name": "NR-TM1"}

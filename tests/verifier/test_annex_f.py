@@ -302,3 +302,10 @@ def test_a_result_crosses_to_another_process_with_its_traces():
     copy = pickle.loads(pickle.dumps(result))
     assert copy.to_dict() == result.to_dict()
     assert list(copy.traces) == list(result.traces)
+
+
+@pytest.mark.parametrize("equaliser", ["annex", "none"])
+def test_a_whole_frame_of_digital_silence_before_the_signal(equaliser):
+    samples = bare(bandwidth=1.4, sample_rate_hz=3.84e6, frames=4).samples.copy()
+    samples[:49920] = 0
+    assert values(ic.verify(ic.Waveform(samples, 3.84e6), "E-TM3.1", equaliser=equaliser))["evm_percent"] < 0.001

@@ -1,6 +1,7 @@
 """Making and spoiling waveforms."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
 from inchannel import formats
@@ -100,7 +101,9 @@ def write(path: PathLike, waveform: Waveform, format: str | None = None, **level
     """
     if isinstance(waveform, Waveform) and waveform.truth and waveform.truth.signal and not waveform.truth.expected:
         # A clean signal's readings are worked out only now, because that takes longer than generating it.
-        waveform = with_truth(waveform)
+        # A label that this release does not know is written as it is.
+        with suppress(UsageError):
+            waveform = with_truth(waveform)
     return formats.write(path, waveform, format, **level)
 
 

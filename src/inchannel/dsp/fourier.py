@@ -12,10 +12,6 @@ from inchannel.dsp.levels import power
 
 _SPLIT_FROM = 2**15
 
-# glibc hands freed memory back to the system, and must fault it in again, until it has once seen a block this large
-# freed (mallopt(3), the dynamic mmap threshold). That took a fifth of an analysis. The block is never touched.
-np.empty(30 * 2**20, np.uint8)
-
 
 def cis(cycles: Any) -> Complex:
     """Return exp(2j pi cycles) as complex64. Whole turns are removed in float64, so large arguments stay exact."""

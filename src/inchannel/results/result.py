@@ -59,6 +59,8 @@ class Result:
     """False if a setting departs from the annex."""
     capture: Mapping[str, Any] = field(default_factory=dict)
     """Facts about the input: rate, length, and the stretch measured (`start_s`, `measured_s`, `looped`)."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """What else the JSON that this was read from holds, such as `about` and `truth`."""
     describe: Callable[[], Details] = field(default=Details, repr=False)
 
     def __post_init__(self) -> None:
@@ -122,7 +124,7 @@ class Result:
             "capture": dict(self.capture),
             "sources": [asdict(source) for source in self.sources],
             "version": __version__,
-        }
+        } | dict(self.extras)
 
     @classmethod
     def from_dict(cls, stored: Any, origin: str = "The file") -> "Result":
@@ -132,10 +134,13 @@ class Result:
             raise FileError(f"{origin} has result schema {schema!r}, and this release reads schema {RESULT_SCHEMA}.")
         try:
             plain = ("signal", "inconclusive_reason", "conformance", "family", "method", "settings", "capture")
+            own = cls().to_dict().keys() - {"version"}
             return cls(
                 measurements={name: _measurement(each) for name, each in stored["measurements"].items()},
                 notes=tuple(stored["notes"]),
                 sources=tuple(Source.of(each["subject"], each) for each in stored["sources"]),
+                extras={key: value for key, value in stored.items() if key not in own},
+                describe=partial(Details, causes=dict(stored.get("causes") or {})),
                 **{key: stored[key] for key in plain},
             )
         except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -12,8 +12,8 @@ _MOST_POINTS = 20_000
 def ccdf_plot(samples: Complex) -> Plot:
     """Plot how often the power exceeds its mean by each amount. Pass the samples in which the signal is on."""
     powers = np.sort(power(samples))
-    mean = float(np.mean(powers, dtype=np.float64))
-    crest_db = float(to_db(powers[-1] / mean))
+    mean = float(np.mean(powers, dtype=np.float64)) or 1e-30
+    crest_db = max(float(to_db(powers[-1] / mean)), 0.0)
     above_db = np.linspace(0, crest_db, 120)
     share = 1 - np.searchsorted(powers, (mean * 10 ** (above_db / 10)).astype(np.float32)) / len(powers)
     gaussian = np.exp(-(10 ** (above_db / 10)))

@@ -7,12 +7,14 @@ import numpy as np
 from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import cis, strongest_delay, strongest_frequency
 from inchannel.dsp.levels import power
+from inchannel.errors import NoLockError
 from inchannel.phy.eutra.cell import Cell, Element
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, analysis_fft_size, nominal_fft_size
 from inchannel.phy.eutra.grid import Grid
 from inchannel.phy.eutra.windows import Method, Windows, place_windows
 from inchannel.phy.ofdm import demodulate, to_time
 from inchannel.settings import Settings
+from inchannel.verifier.common.readings import holds
 from inchannel.verifier.eutra_downlink.drift import Drift, fit_clock
 from inchannel.verifier.eutra_downlink.equaliser import estimate_response, reference_ratios
 from inchannel.verifier.eutra_downlink.payload import Doubt, read_payload
@@ -177,6 +179,8 @@ def _one_pass(
     centre = rows.reshape(ideal.values.shape)
     pilot_times_s = times_s.reshape(centre.shape[:2])[ideal.counted][:, cell.pilot_symbols].ravel()
     ratios, present = reference_ratios(centre, ideal)
+    if not ratios.any():
+        raise NoLockError(f"{holds(capture)}, and the frame to be measured is silent. Check the trigger.")
     response = estimate_response(ratios, present, pilots, tones)
     # In long symbols, each subcarrier has too few reference signals to tell its channel alone.
     smoothed = response[ideal.pilot_columns] if body > fft_size else None
