@@ -249,6 +249,15 @@ def test_a_frequency_error_in_one_slot_of_unknown_data_is_read_or_not_judged(mod
         assert values(result)["evm_percent"] < 0.02
 
 
+@pytest.mark.parametrize(("usual", "other"), [("QPSK", "64QAM"), ("64QAM", "QPSK"), ("16QAM", "QPSK")])
+def test_a_change_of_modulation_is_no_error_of_the_transmitter(usual, other):
+    samples, rate = made("PUSCH", bandwidth_mhz=3, modulation=usual)
+    samples[7680:11520] = made("PUSCH", bandwidth_mhz=3, modulation=other)[0][7680:11520]
+    capture = ic.Waveform(noisy(samples, rate, 35, 2.7e6), rate)
+    assert f"2.00 ms the modulation is not {usual}" in ic.verify(capture, "PUSCH").inconclusive_reason
+    assert values(ic.verify(capture, "PUSCH", subframes=[0, 1, 3, 4]))["evm_percent"] < 1.8
+
+
 def test_large_errors_are_read_in_full_against_known_or_decoded_data():
     samples, rate = made("PUSCH", bandwidth_mhz=5, modulation="256QAM", payload="random", payload_seed=5)
     capture, theory = ic.Waveform(noisy(samples, rate, 21, 4.5e6), rate), 100 * 10 ** (-21 / 20) * np.sqrt(6 / 7)

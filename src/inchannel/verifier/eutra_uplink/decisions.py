@@ -51,6 +51,19 @@ def doubtful_share(symbols: Complex, decided: Complex, bits_per_symbol: int) -> 
     return (np.abs((symbols - decided).view(np.float32)) > 0.8 * half_step).mean(axis=2)
 
 
+def is_other_order(symbols: Complex, bits_per_symbol: int) -> bool:
+    """Tell whether one slot's data plainly has another constellation."""
+    error = power(symbols - nearest_points(symbols, bits_per_symbol)).mean()
+    for order in _ORDERS:
+        decided = nearest_points(symbols, order)
+        clear = doubtful_share(symbols[None], decided[None], order).mean() < 0.02
+        # A sparse constellation at the wrong level also lies near points of a denser one, but only near a few.
+        filled = len(np.unique(np.abs(decided.real))) > 2 ** (order // 2 - 2)
+        if clear and filled and power(symbols - decided).mean() < error / 4:
+            return True
+    return False
+
+
 def turned_back(symbols: Complex, times_s: Real, bits_per_symbol: int) -> Complex:
     """Undo a frequency error in one slot's data `[symbol, point]` that is too large for decisions to follow.
 

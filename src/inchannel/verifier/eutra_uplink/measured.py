@@ -40,6 +40,8 @@ class Measured:
     """If decisions are in doubt, an estimate of the mean square error that they hide in each slot."""
     blurred: Ints
     """The slots in which decisions are hardly better than chance."""
+    changed: Ints
+    """Slots that have another modulation than the one that was measured."""
 
     @property
     def modulation(self) -> Any:
@@ -95,10 +97,14 @@ def measure_slots(
             fit = fit_slots(slots, view, layout, reference, fit)
     changes = selection.starts_burst | np.isin(numbers - 1, numbers[layout.shortened]), selection.ends_burst
     equalised = equalise(fit, layout, windows, request.settings, changes, request.options.exclusion_us)
-    hidden, blurred = None, np.zeros(0, int)
+    hidden, blurred, changed = None, np.zeros(0, int), np.zeros(0, int)
+    if isinstance(reference, PuschReference):
+        # The fit frees a slot of its leakage, but may have turned it to suit the wrong constellation.
+        errors = equalised.data["centre"] + equalised.dmrs["centre"]
+        changed = np.union1d(*(reference.other_modulation(grid, errors) for grid in (received, fit.centre)))
     if isinstance(reference, PuschReference) and reference.doubtful():
         hidden, blurred = reference.hidden(fit.centre, fit.response), reference.blurred()
-    return Measured(identity, selection, aggregate, layout, fit, equalised, throughput, hidden, blurred)
+    return Measured(identity, selection, aggregate, layout, fit, equalised, throughput, hidden, blurred, changed)
 
 
 def _decode(elements: Complex, rows: Ints, numbers: Ints, identity: Identity) -> Throughput:

@@ -18,6 +18,7 @@ from inchannel.verifier.eutra_uplink.decisions import (
     find_order,
     format_of,
     hidden_power,
+    is_other_order,
     turned_back,
 )
 from inchannel.verifier.eutra_uplink.fit import Response
@@ -63,12 +64,15 @@ class PuschReference:
         decided = nearest_points(symbols, self.order)
         symbols[~data] = decided[~data]
         self.doubt = doubtful_share(symbols, decided, self.order)
+        # A slot with a frequency of its own would draw the fit to its wrong decisions.
+        errors = power(symbols[..., :24] - decided[..., :24]).mean(axis=(1, 2))
+        suspect = errors > 4 * np.median(errors) + 1e-3
         if response is None:
-            # A slot with a frequency of its own would draw the fit to its wrong decisions.
-            times_s = (np.arange(data.shape[1]) - symbol) * SLOT_S / data.shape[1]
-            for row in np.flatnonzero(self.doubt.mean(axis=1) > 5 * DOUBTFUL).tolist():
-                steady = turned_back(symbols[row, data[row]], times_s[data[row]], self.order)
-                decided[row, data[row]] = nearest_points(steady, self.order)
+            suspect |= self.doubt.mean(axis=1) > 5 * DOUBTFUL
+        times_s = (np.arange(data.shape[1]) - symbol) * SLOT_S / data.shape[1]
+        for row in np.flatnonzero(suspect).tolist():
+            steady = turned_back(symbols[row, data[row]], times_s[data[row]], self.order)
+            decided[row, data[row]] = nearest_points(steady, self.order)
         elements = precode(decided)
         elements[:, symbol] = layout.known
         for row, known in self.sent.items():
@@ -83,6 +87,14 @@ class PuschReference:
     def blurred(self) -> Ints:
         """Return the slots whose points have run together."""
         return np.flatnonzero(self.doubt.mean(axis=1, where=self.layout.roles == Role.DATA) > _BLURRED)
+
+    def other_modulation(self, received: Complex, errors: Real) -> Ints:
+        """Return those of the slots with the largest error powers whose data has another modulation."""
+        suspects = [row for row in np.argsort(-errors)[:4].tolist() if errors[row] > 2 * errors.min() + 1e-4]
+        if not suspects:
+            return np.zeros(0, int)
+        symbols, data = deprecode(self.equalised(received, None)), self.layout.roles == Role.DATA
+        return np.array(sorted(row for row in suspects if is_other_order(symbols[row, data[row]], self.order)), int)
 
     def hidden(self, received: Complex, response: Response) -> Real:
         """Estimate the mean square error that wrong decisions hide in each slot's data."""

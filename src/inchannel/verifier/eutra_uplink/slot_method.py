@@ -23,6 +23,7 @@ from inchannel.verifier.eutra_uplink.method import METHOD, SLOT_S, method_table,
 from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
 from inchannel.verifier.eutra_uplink.selection import (
     LOOP_SLIP,
+    Selection,
     capture_fault,
     follow,
     may_loop,
@@ -65,8 +66,17 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
         measured.layout.used, power(measured.layout.pick(measured.fit.centre)[..., :240]).mean(axis=2), np.nan
     )
     fault = capture_fault(seen, sent, selection, errors, levels, found["duplex"] == "tdd")
+    if not fault and len(measured.changed):
+        fault = (
+            f"In the slot at {_start_ms(selection, measured.changed[0]):.2f} ms the modulation is not "
+            f"{measured.modulation}, and a test measures only one. Choose subframes that share a modulation."
+        )
     jumped = "The timing jumps between slots, and each slot was measured at its own."
     return _judge(measured, capture, request, fault).noted(*[jumped] * bool(seen.steps_s.any()))
+
+
+def _start_ms(selection: Selection, row: int) -> float:
+    return max(float(selection.timeline.start_s(selection.numbers[row])), 0) * 1e3
 
 
 def _too_few(capture: Waveform, count: int, needed: int) -> str:
@@ -189,10 +199,9 @@ def _judge(measured: Measured, capture: Waveform, request: Request, fault: str |
     unsure = evm["evm_percent"].reason if evm["evm_percent"].verdict == Verdict.NOT_JUDGED else None
     worst = measurements["slot_frequency_error_hz"]
     if worst.verdict == Verdict.PASS and len(blurred := np.intersect1d(distinct, measured.blurred)):
-        at_s = max(float(selection.timeline.start_s(selection.numbers[blurred[0]])), 0)
         reason = (
-            f"In the slot at {at_s * 1e3:.2f} ms the constellation points run together, so its frequency error cannot "
-            f"be measured. {_GIVE_PAYLOAD}"
+            f"In the slot at {_start_ms(selection, blurred[0]):.2f} ms the constellation points run together, so its "
+            f"frequency error cannot be measured. {_GIVE_PAYLOAD}"
         )
         measurements["slot_frequency_error_hz"], unsure = worst.not_judged(reason), unsure or reason
     # A fail of anything else stands, but the rest must not pass for a reading that could not be judged.
