@@ -469,3 +469,11 @@ def test_nothing_else_locks(family):
     for capture in others:
         with pytest.raises(NoLockError):
             analyse(family, capture)
+
+
+def test_silent_slots_give_no_reading():
+    waveform = ic.generate("TDD1.28-EVM", frames=4)
+    samples = waveform.samples * (np.arange(len(waveform)) < 0.03 * len(waveform))
+    result = ic.verify(ic.Waveform(samples, waveform.sample_rate_hz), "TDD1.28-EVM")
+    assert result.verdict == "inconclusive"
+    assert "evm_percent" not in result.measurements

@@ -186,6 +186,12 @@ def _expect(scene: Scene) -> Expectation:
     error = np.sqrt(mean_power(view.windows["high"] - view.windows["low"]) / mean_power(centre))
     own_hz = scene.frequency_hz + scene.clock_ppm * 1e-6 * model.centre_hz
     slack_hz = spread_of([each.common_hz for each in views]) + 0.02 * view.own_hz.std() + 100 * ROUNDING + 2e4 * left
+    # The fit weights each tone by a response that the known error disturbs, by 1 / sqrt(symbols) of that error. So a
+    # distortion that turns no symbol still scatters the frequency, to second order.
+    gains = (centre * ideal.conj()).sum(axis=(0, 1)) / power(ideal).sum(axis=(0, 1))
+    known = mean_power((centre - gains * ideal)[ideal != 0])
+    as_noise_hz = np.sqrt(known / (8 * np.pi**2 * (energy * centred_s**2).sum()))
+    slack_hz += COVERAGE * as_noise_hz * np.sqrt(known / mean_power(centre[ideal != 0]) / energy.size)
     readings = {
         "frequency_error_hz": normal(
             own_hz + view.common_hz, deviation_hz, "injected, plus what the fit takes from the known phase", slack_hz

@@ -29,6 +29,8 @@ _UNOBSERVABLE_FIELDS = ("payload_seed", "backoff_db")
 _LOST_EVM = 0.5
 _GAP_CHIPS = 16
 _ABSENT = 0.1
+# The capture's peak is near 1.
+_SILENT = 1e-12
 
 
 class PowerOptions(Definition):
@@ -53,6 +55,8 @@ def run_test(capture: Waveform, request: Request, sighting: Sighting, limits: Li
     _require_early_start(fit)
     window = fit.received.window
     domain = code_domain(fit)
+    if domain.decision_point_power < _SILENT:
+        raise NoLockError("A UTRA signal was seen, but the slots to be measured are silent. Capture 11 ms of it.")
     sent = emission(capture, fit.received, identity.signal.channel.bandwidth_hz, limits)
     spectral, spectral_notes = sent.readings(capture, limits)
     declared_dbm = request.options.declared_power_dbm

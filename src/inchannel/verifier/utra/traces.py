@@ -61,7 +61,7 @@ def _code_domain_plots(capture: Waveform, fit: Fit, domain: CodeDomain, limits: 
             "Relative code domain power",
             x_label,
             "Power over the decision point power (dB)",
-            by_code("Mean of the slots", to_db(powers / max(domain.decision_point_power, 1e-30))),
+            by_code("Mean of the slots", to_db(powers / domain.decision_point_power)),
             caption="A channel of a lower spreading factor shares its power among the codes that descend from it.",
         ),
         "absolute_code_domain_power": Plot(
