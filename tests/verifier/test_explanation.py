@@ -75,7 +75,7 @@ def test_the_fits_take_nothing_from_pure_noise_on_average(rows, tones):
     found = []
     for _ in range(12):
         ideal, error = (rows_of(gaussian(rng, rows, tones), np.arange(tones) - tones // 2, 0.5) for _ in range(2))
-        found.append(shares_of(Residual(ideal, 0.03 * error, 1.92e6, np.arange(rows) * 71e-6))["noise"])
+        found.append(shares_of(Residual(ideal, 0.03 * error, 1.92e6))["noise"])
     # What remains is the scatter of estimates that cannot go below zero.
     assert np.mean(found) > 1 - 2.5 / np.sqrt(rows * tones)
 
@@ -84,12 +84,12 @@ def test_subcarriers_between_the_bins_and_errors_outside_them():
     rng = np.random.default_rng(2)
     ideal = rows_of(gaussian(rng, 100, 24), np.arange(-12, 12), 0.5)
     outside = rows_of(gaussian(rng, 100, 20), np.arange(20, 40), 0.5)
-    shares = shares_of(Residual(ideal, 0.03 * ideal.conj() + 0.2 * outside, 1.92e6, np.zeros(100)))
+    shares = shares_of(Residual(ideal, 0.03 * ideal.conj() + 0.2 * outside, 1.92e6))
     assert shares["iq_image"] == pytest.approx(1, abs=1e-3)
 
 
 def test_no_error_has_no_causes():
     ideal = rows_of(np.ones((4, 12)), np.arange(12))
-    assert shares_of(Residual(ideal, 0 * ideal, 1.92e6, np.zeros(4))) == {}
-    assert shares_of(Residual(0 * ideal, ideal, 1.92e6, np.zeros(4))) == {}
+    assert shares_of(Residual(ideal, 0 * ideal, 1.92e6)) == {}
+    assert shares_of(Residual(0 * ideal, ideal, 1.92e6)) == {}
     assert with_causes(Details()).causes == {}

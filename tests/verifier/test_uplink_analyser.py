@@ -377,3 +377,17 @@ def test_traces_and_causes(signal, names):
     result = ic.verify(ic.generate(signal, bandwidth_mhz=3, shaping="none", impairments="noise=30"), signal)
     assert names | {"spectrum", "ccdf", "constellation_data"} <= set(result.traces)
     assert next(iter(result.details.causes)) == "noise"
+
+
+@pytest.mark.parametrize(("name", "kept"), [("A1-1", 0.03), ("A1-1", 0.15), ("PRACH-0", 0.15)])
+def test_one_burst_in_a_long_capture_is_not_repeated_to_a_pass(name, kept):
+    waveform = ic.generate(name, bandwidth_mhz=1.4, frames=4)
+    samples = waveform.samples * (np.arange(len(waveform)) < kept * len(waveform))
+    result = ic.verify(ic.Waveform(samples, waveform.sample_rate_hz), name, bandwidth_mhz=1.4)
+    assert (result.verdict, result.capture["looped"]) == ("inconclusive", False)
+
+
+def test_a_small_clock_error_reads_true_across_a_seam():
+    waveform = ic.generate("A3-4", impairments=["timing-offset:delay_us=321.4", "clock-offset=0.03", "noise=45"])
+    result = ic.verify(waveform, "A3-4", decode=False)
+    assert result.measurements["clock_error_ppm"].value == pytest.approx(0.03, abs=0.001)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from inchannel.arrays import Complex, Real
+from inchannel.arrays import Complex
 from inchannel.errors import FileError
 from inchannel.results.measurement import Measurement, Verdict
 from inchannel.results.traces import Trace
@@ -25,7 +25,6 @@ class Residual:
     ideal: Complex
     error: Complex
     sample_rate_hz: float
-    row_start_s: Real
     edge_share: float = 0.0
     """The part of the reported error power that appears only at the worse window edge."""
 

@@ -7,7 +7,7 @@ from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, Spectrum
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import BODY_TS, RB_HZ
-from inchannel.phy.ofdm import TS_PER_SECOND, to_time
+from inchannel.phy.ofdm import to_time
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation
 from inchannel.results import Details, HeatMap, Plot, Residual, Series, Span, Trace
 from inchannel.testmodels.eutra_downlink import DownlinkSignal
@@ -171,13 +171,6 @@ def _residual(equalised: Equalised, edge_share: float) -> Residual:
         to_time(each.reshape(len(rows), -1)[rows], ideal.cell.tones, fit.body)
         for each in (ideal.values, equalised.error)
     )
-    starts_s = ideal.cell.symbol_times_ts(len(ideal.subframes))[0][rows] / TS_PER_SECOND
     # Rolled into the order of the samples in the window, so that a spur is one unbroken tone in each row.
     early = fit.windows.centre
-    return Residual(
-        np.roll(wanted, early, axis=1),
-        np.roll(error, early, axis=1),
-        fit.rate_hz,
-        starts_s - early / fit.rate_hz,
-        edge_share,
-    )
+    return Residual(np.roll(wanted, early, axis=1), np.roll(error, early, axis=1), fit.rate_hz, edge_share)

@@ -146,7 +146,8 @@ def _measure(
     fields = {key: value for key, value in signal.fields().items() if key != "subframes" or request.given(key)}
     if not fits:
         return Result(fields, inconclusive_reason=identity.reason or short, method=METHOD)
-    repeats = looped or bool(settings.loop and whole)
+    # A frame without a preamble shows that the frames do not repeat.
+    repeats = (looped and len(fits) >= min(needed, round(capture.duration_s * 100))) or bool(settings.loop and whole)
     counted = [fits[each % len(fits)] for each in range(needed if repeats else len(fits))]
     on_power = float(np.mean([fit.mean_power for fit in fits]))
     limits = aggregate.limits(settings, capture, on_power)

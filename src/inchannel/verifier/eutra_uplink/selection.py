@@ -72,12 +72,14 @@ def sent_and_seen(seen: Survey, request: Request) -> tuple[Ints, set[int]]:
     return sent, set((every % 10).tolist())
 
 
-def may_loop(capture: Waveform, seen: Survey, settings: Settings) -> bool:
-    """Tell whether a capture is whole frames of a transmitter whose clock is the recorder's."""
+def may_loop(capture: Waveform, seen: Survey, sent: Ints, settings: Settings) -> bool:
+    """Tell whether a capture is whole frames, all alike, of a transmitter whose clock is the recorder's."""
     frames = round(capture.duration_s * 100)
     slip = abs(capture.duration_s * (1 + seen.timeline.clock) - frames / 100) * capture.sample_rate_hz
     exact = abs(frames / 100 * capture.sample_rate_hz - len(capture)) < 0.01 and slip < LOOP_SLIP
-    return bool(frames > 0 and settings.loop is not False and (exact or (settings.loop and slip < 1)))
+    # Otherwise one burst in a long capture would be repeated to fill the average, and pass.
+    alike = len(np.unique(sent % (10 * max(frames, 1)))) >= frames * len(np.unique(sent % 10))
+    return bool(frames > 0 and settings.loop is not False and ((exact and alike) or (settings.loop and slip < 1)))
 
 
 def select(

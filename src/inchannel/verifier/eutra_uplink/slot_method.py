@@ -54,7 +54,7 @@ def run_slot_test(capture: Waveform, stream: Stream, lock: Lock, request: Reques
     if not len(sent):
         return _unmeasured(capture, lock, request)
     found |= schedule_fields(set((sent % 10).tolist()), shown, request)
-    for wraps in (may_loop(capture, seen, settings), False):
+    for wraps in (may_loop(capture, seen, sent, settings), False):
         selection = select(capture, seen, sent, found["bandwidth_mhz"], settings, wraps)
         if not len(selection.numbers):
             return _unmeasured(capture, lock, request)
@@ -92,7 +92,7 @@ def _unmeasured(capture: Waveform, lock: Lock, request: Request) -> Result:
     return Result(identity.signal.fields(), inconclusive_reason=reason, method=METHOD)
 
 
-def _delay_line(measured: Measured) -> Line:
+def _delay_line(measured: Measured, capture: Waveform) -> Line:
     """Return the line, in seconds, through what timing error the fit finds in each slot."""
     equalised, columns = measured.equalised, measured.layout.columns[0]
     elements = len(columns) * measured.layout.used.shape[1]
@@ -100,23 +100,27 @@ def _delay_line(measured: Measured) -> Line:
     delays = equalised.delays - measured.fit.slots.late
     if not isinstance(measured.layout.signal, Pusch):
         delays = without_hop(measured.selection.numbers, delays)
-    return Line.through(measured.selection.numbers * SLOT_S, delays / SPACING_HZ, deviation / SPACING_HZ)
+    selection = measured.selection
+    # A clock error grows along the recording, so what a loop takes from the file's start belongs there.
+    wrapped = np.clip((selection.timeline.start_s(selection.numbers) - capture.duration_s) / SLOT_S + 1, 0, 1)
+    times_s = selection.numbers * SLOT_S - selection.wraps * wrapped * capture.duration_s
+    return Line.through(times_s, delays / SPACING_HZ, deviation / SPACING_HZ)
 
 
 def _drifts(measured: Measured, capture: Waveform) -> bool:
     """Tell whether the data shows a clock error that the DMRS alone could not, so that the file is no loop."""
-    line = _delay_line(measured)
+    line = _delay_line(measured, capture)
     return abs(line.slope) > max(2 * SIGNIFICANT * line.slope_deviation, LOOP_SLIP / len(capture))
 
 
-def _clock_and_frequencies(measured: Measured, request: Request) -> tuple[float | None, Real]:
+def _clock_and_frequencies(measured: Measured, capture: Waveform, request: Request) -> tuple[float | None, Real]:
     """Return the clock error if it was fitted, and the carrier's frequency error in each slot."""
     selection, fit = measured.selection, measured.fit
     timeline, tones = selection.timeline, fit.view.tones[measured.layout.columns] + 0.5
     errors_hz = timeline.frequency_hz + fit.frequency_hz * (1 + timeline.clock)
     if request.settings.clock != "separate" or len(selection.numbers) < 2:
         return None, errors_hz
-    line = _delay_line(measured)
+    line = _delay_line(measured, capture)
     clock = (1 + timeline.clock) / (1 + line.slope) - 1
     # A clock error moves an allocation that is off the centre, and that is not the carrier's doing.
     # A clock that could be zero is left out, or its noise would swamp the frequency error's own.
@@ -161,7 +165,7 @@ def _judge(measured: Measured, capture: Waveform, request: Request, fault: str |
     if measured.aggregate.others:
         on_power = float(power(layout.pick(fit.centre))[distinct].sum(axis=2).mean(where=layout.used[distinct]))
     limits = measured.aggregate.limits(request.settings, capture, on_power)
-    clock, errors_hz = _clock_and_frequencies(measured, request)
+    clock, errors_hz = _clock_and_frequencies(measured, capture, request)
     leakage = readings.leakage_ratios(fit, layout)
     in_band = readings.InBand.of(fit, layout, distinct, measured.aggregate, measured.modulation, limits)
     coefficients_db = -to_db(power(measured.equalised.gains[distinct]))

@@ -18,7 +18,7 @@ from inchannel.verifier.common.request import Request
 from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.eutra_uplink.measured import Measured
-from inchannel.verifier.eutra_uplink.method import SLOT_S, method_table, tested_windows
+from inchannel.verifier.eutra_uplink.method import method_table, tested_windows
 from inchannel.verifier.eutra_uplink.preamble_fit import PreambleFit, PreambleGrid
 from inchannel.verifier.eutra_uplink.readings import InBand, edge_range
 from inchannel.waveform import Waveform
@@ -130,11 +130,10 @@ def _slot_residual(measured: Measured, count: int, edge_share: float) -> Residua
     fit, layout, equalised = measured.fit, measured.layout, measured.equalised
     used, allocated = layout.used[:count], layout.allocated[:count, None]
     error = layout.spread(equalised.error.copy())[:count] * allocated
-    times_s = (measured.selection.numbers[:count, None] - measured.selection.numbers[0]) * SLOT_S
     # The half subcarrier is put back, so that mirror images and nonlinear products fall where they should.
     half = np.exp(1j * np.pi * np.arange(fit.slots.size) / fit.slots.size).astype(np.complex64)
     ideal, error = (to_time(each[used], fit.view.tones, fit.slots.size) * half for each in (fit.ideal[:count], error))
-    return Residual(ideal, error, fit.slots.rate_hz, (times_s + fit.slots.bodies / fit.slots.rate_hz)[used], edge_share)
+    return Residual(ideal, error, fit.slots.rate_hz, edge_share)
 
 
 def describe_slots(
@@ -200,5 +199,4 @@ def describe_preambles(
         ),
     }
     ideal, error = (grid.in_time(each)[:, grid.prefix :] for each in (ideal, error))
-    starts_s = np.array([fit.body_s - fits[0].body_s for fit in fits])
-    return Details(traces, Residual(ideal, error, grid.rate_hz, starts_s, _edge_share(measurements)))
+    return Details(traces, Residual(ideal, error, grid.rate_hz, _edge_share(measurements)))

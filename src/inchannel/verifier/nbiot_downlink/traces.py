@@ -4,7 +4,7 @@ import numpy as np
 
 from inchannel.dsp.levels import power, to_db
 from inchannel.dsp.spectrum import Band, Spectrum
-from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ, symbol_times_ts
+from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ
 from inchannel.results import Details, HeatMap, Plot, Series, Trace
 from inchannel.testmodels.nbiot_downlink import NbiotTestModel
 from inchannel.verifier.bs import BaseStationLimits
@@ -42,8 +42,7 @@ def describe(
     }
     channel = next(iter(equalised.channels))
     edge_share = 1 - (equalised.evm(channel, "centre") / max(equalised.worst(channel, limits.settings), 1e-15)) ** 2
-    bodies_ts = symbol_times_ts("normal", len(ideal))[0]
-    return Details(traces, residual(ideal, equalised.errors["centre"], SPACING_HZ, bodies_ts, 5, edge_share))
+    return Details(traces, residual(ideal, equalised.errors["centre"], SPACING_HZ, 5, edge_share))
 
 
 def _evm_plot(equalised: Equalised, along: str, axis: int | tuple[int, int]) -> Plot:

@@ -134,5 +134,5 @@ def _burst_table(runs: list[Quality]) -> Table:
 
 def _residual(quality: Quality, units: int, edge_share: float) -> Residual:
     sent, ideal = quality.run.sent, quality.ideal[:units]
-    error, bodies_ts = quality.equalised["centre"][:units] - ideal, sent.starts_ts[:units, None] + sent.bodies_ts
-    return residual(ideal, error, sent.spacing_hz, bodies_ts, sent.windows(NOMINAL_RATE_HZ).centre, edge_share)
+    error = quality.equalised["centre"][:units] - ideal
+    return residual(ideal, error, sent.spacing_hz, sent.windows(NOMINAL_RATE_HZ).centre, edge_share)

@@ -159,7 +159,4 @@ def _slot_plots(fit: Fit, domain: CodeDomain, limits: Limits) -> dict[str, Trace
 def _residual(fit: Fit) -> Residual:
     framing = fit.received.framing
     row = max(size for size in range(1, _LONGEST_ROW + 1) if framing.length % size == 0)
-    start_s = fit.received.window.start_s[:, None] + np.arange(0, framing.length, row) / framing.chip_rate_hz
-    return Residual(
-        fit.reference.reshape(-1, row), fit.error.reshape(-1, row), framing.chip_rate_hz, start_s.reshape(-1)
-    )
+    return Residual(fit.reference.reshape(-1, row), fit.error.reshape(-1, row), framing.chip_rate_hz)

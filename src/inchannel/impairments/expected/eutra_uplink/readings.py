@@ -56,7 +56,9 @@ class _Doubt:
         view = errors.view
         spread = 2 * view.columns.shape[1] * view.columns[0].var() * (2 * np.pi) ** 2
         variance = float((view.noise / power(errors.gains)).mean()) / spread
-        times = (view.numbers - view.numbers.mean()) * SLOT_S * SPACING_HZ / 1e6
+        # In the order of the recording: a loop's last slots come from the start of the file.
+        beyond = np.clip(view.numbers + 1 + (scene.start_s - scene.duration_s) / SLOT_S, 0, 1) * loops(scene)
+        times = (view.numbers * SLOT_S - beyond * scene.duration_s) * SPACING_HZ / 1e6
         reach = _reach(view) or math.inf
         # A PUCCH's two resource blocks have a delay each, so each side is taken about its own means.
         sides = view.columns[:, 0] == view.columns[0, 0]
