@@ -3,7 +3,7 @@
 python benchmarks/speed.py [REPEATS]
 
 The unit F is one FFT of a (140, 2048) complex64 array, timed between the repeats. Every repeat has a new cell or
-payload, so nothing cached is timed. Each figure is the median of the repeats.
+payload, so nothing cached is timed. Each figure is the median of the repeats, and so is F.
 """
 
 import os
@@ -95,7 +95,7 @@ def main(repeats: int = 15) -> None:
         times, ffts = [], []
         for repeat in range(repeats + 1):
             times.append(seconds(prepare(repeat)))
-            ffts.append(min(seconds(partial(scipy.fft.fft, BLOCK, workers=1)) for _ in range(5)))
+            ffts += [seconds(partial(scipy.fft.fft, BLOCK, workers=1)) for _ in range(5)]
         # The first repeat loads modules and tables.
         median, unit = statistics.median(times[1:]), statistics.median(ffts)
         units.append(unit)

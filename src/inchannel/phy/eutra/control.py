@@ -61,7 +61,9 @@ def control_places(cell: Cell, symbols: int, units: int) -> ControlPlaces:
     phich = free[(cell.cell_id + np.arange(units)[:, None] + np.arange(3) * len(free) // 3) % len(free)]
     every = np.concatenate(places)
     by_subcarrier = np.argsort(np.concatenate(starts), kind="stable")
-    left = by_subcarrier[~np.isin(by_subcarrier, np.r_[pcfich, phich.ravel()])]
+    taken = np.zeros(len(every), bool)
+    taken[pcfich] = taken[phich] = True
+    left = by_subcarrier[~taken[by_subcarrier]]
     rows = -(-len(left) // 32)
     interleaved = np.arange(len(left) - 32 * rows, len(left)).reshape(rows, 32)[:, _COLUMN_ORDER].T.ravel()
     sent = np.roll(interleaved[interleaved >= 0], -cell.cell_id)
