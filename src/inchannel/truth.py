@@ -40,7 +40,7 @@ class Truth(Definition):
     settings: dict[str, Any] = Field(default={}, description="The analyser settings that `expected` holds for.")
     expected: dict[str, Expected] = Field(default={}, description="By measurement name.")
     curves: dict[str, dict[str, tuple[float, ...]]] = Field(
-        {}, description="Expected responses, such as the equaliser's, as named columns."
+        default={}, description="Expected responses, such as the equaliser's, as named columns."
     )
     carriers: tuple[dict[str, Any], ...] = Field(default=(), description="The carriers of a combined waveform.")
     notes: tuple[str, ...] = ()
