@@ -61,7 +61,7 @@ class Stream:
 def generated(signal: Signal, how: Synthesis, crest_db: float | None, **making_keys: Any) -> Stream:
     """Return a signal as `generate` makes it. Its peaks are reduced before any impairment, as in a transmitter."""
     channel, period_s = signal.channel, signal.baseband().period_s
-    rate_hz = how.sample_rate_hz or (channel.nominal_rate_hz if how.shaping == "none" else channel.shaped_rate_hz)
+    rate_hz = how.rate_hz_for(channel)
     frame_s = signal.frame_s or period_s
     impaired = bool(making_keys.get("impairments"))
 

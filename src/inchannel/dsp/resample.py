@@ -95,3 +95,11 @@ def apply_response(samples: Complex, response: Response, *, periodic: bool, padd
 def is_whole(count: float) -> bool:
     """Tell whether a number of samples or cycles is a whole number, but for rounding."""
     return abs(count - round(count)) < _EXACT_SAMPLES
+
+
+def fold(values: Complex, period: int) -> Complex:
+    """Add up the values that lie a whole number of periods apart, along the last axis."""
+    whole = values.shape[-1] // period * period
+    folded = values[..., :whole].reshape(*values.shape[:-1], whole // period, period).sum(axis=-2)
+    folded[..., : values.shape[-1] - whole] += values[..., whole:]
+    return folded

@@ -12,7 +12,7 @@ from inchannel.dsp.resample import is_whole
 from inchannel.errors import UsageError
 from inchannel.generator.shaping import filtered, windowed
 from inchannel.phy.baseband import Baseband, ChipBaseband
-from inchannel.testmodels import Signal
+from inchannel.testmodels import Channel, Signal
 from inchannel.waveform import Waveform, require_room
 
 RATED_LEVEL_DBFS = -15.0
@@ -28,12 +28,16 @@ class Synthesis(Definition):
     shaping: Literal["filter", "window", "none"] = "filter"
     window_us: float | None = Field(None, gt=0, description="The overlap of window shaping.")
 
+    def rate_hz_for(self, channel: Channel) -> float:
+        """Return the sample rate that was asked for, or else the default for this shaping."""
+        return self.sample_rate_hz or (channel.nominal_rate_hz if self.shaping == "none" else channel.shaped_rate_hz)
+
 
 def synthesise(signal: Signal, baseband: Baseband, how: Synthesis) -> Waveform:
     """Return the samples of a signal, from the start of its period."""
     channel = signal.channel
     chips = isinstance(baseband, ChipBaseband)
-    rate_hz = how.sample_rate_hz or (channel.nominal_rate_hz if how.shaping == "none" else channel.shaped_rate_hz)
+    rate_hz = how.rate_hz_for(channel)
     if rate_hz <= channel.occupied_hz:
         raise UsageError(
             f"{rate_hz / 1e6:g} MS/s cannot hold {signal.name}, which is {channel.occupied_hz / 1e6:g} MHz wide. "

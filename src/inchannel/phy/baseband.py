@@ -8,6 +8,7 @@ import numpy as np
 from inchannel.arrays import Complex
 from inchannel.dsp.filters import root_raised_cosine
 from inchannel.dsp.fourier import long_fft
+from inchannel.dsp.occupancy import runs
 from inchannel.dsp.resample import is_whole, sample_at, synthesise, take
 from inchannel.phy.ofdm import TS_PER_SECOND, OfdmBlock, add_symbols
 
@@ -78,7 +79,7 @@ class ChipBaseband:
 
     def on_spans_s(self) -> list[tuple[float, float]]:
         """Return the (start, stop) times in one period during which something is sent."""
-        edges = np.flatnonzero(np.diff(self.chips != 0, prepend=False, append=False)).reshape(-1, 2)
+        edges = runs(self.chips != 0)
         # Codes can cancel for a few chips; a real gap is a guard period, 16 chips or more.
         apart = edges[1:, 0] - edges[:-1, 1] >= 16
         starts, stops = edges[np.r_[True, apart], 0], edges[np.r_[apart, True], 1]

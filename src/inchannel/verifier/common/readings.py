@@ -5,6 +5,7 @@ import numpy as np
 from inchannel.dsp.iq import imbalance_of
 from inchannel.dsp.levels import to_db
 from inchannel.results import Limit, Measurement
+from inchannel.settings import Settings
 from inchannel.tables import Source
 from inchannel.waveform import Waveform
 
@@ -59,3 +60,8 @@ def too_short(capture: Waveform, test: str, needed_ms: float, advised_ms: float)
         f"{holds(capture)}; the {test} test needs {needed_ms:g} ms of whole subframes or slots. "
         f"Capture at least {advised_ms:g} ms, or check --sample-rate."
     )
+
+
+def tested_windows(settings: Settings) -> tuple[str, ...]:
+    """Return the FFT windows whose worst is the result."""
+    return ("low", "high") if settings.window == "edges" else ("centre",)

@@ -113,7 +113,7 @@ def averaged_evm(squares: list[Real], chosen: Mask) -> float:
     return float(np.sqrt(np.mean(worst)))
 
 
-def channel_figures(equalised: Equalised, windows: list[str]) -> dict[Element, tuple[float, float]]:
+def channel_figures(equalised: Equalised, windows: tuple[str, ...]) -> dict[Element, tuple[float, float]]:
     """Return each channel's EVM at its worst window, and its power per element relative to the pilots, as ratios."""
     ideal = equalised.fit.ideal
     # In TDD, the special subframe's PSS is left out with the rest of it.

@@ -4,15 +4,15 @@ import numpy as np
 
 from inchannel.arrays import Real
 from inchannel.dsp.levels import power, to_db
+from inchannel.dsp.occupancy import runs
 from inchannel.dsp.spectrum import Band, Spectrum, power_spectrum
 from inchannel.phy.eutra.cell import Element
 from inchannel.phy.eutra.frame import RB_HZ
 from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation, peak_to_rms
 from inchannel.results import Measurement
-from inchannel.settings import Settings
 from inchannel.testmodels.eutra_downlink import DownlinkSignal
 from inchannel.verifier.bs import BaseStationLimits
-from inchannel.verifier.common.readings import imbalance_readings, power_dbm, power_reading
+from inchannel.verifier.common.readings import imbalance_readings, power_dbm, power_reading, tested_windows
 from inchannel.verifier.common.spectral import aclr, occupied_bandwidth
 from inchannel.verifier.eutra_downlink.evm import Equalised, Locations, averaged_evm, channel_figures
 from inchannel.verifier.eutra_downlink.fit import Fit
@@ -21,11 +21,6 @@ from inchannel.waveform import Waveform
 Readings = dict[str, Measurement]
 
 _OSTP_SYMBOL = 3
-
-
-def tested_windows(settings: Settings) -> list[str]:
-    """Return the windows whose worst is the result."""
-    return ["low", "high"] if settings.window == "edges" else ["centre"]
 
 
 def evm_readings(equalised: Equalised, locations: Locations, tested: Modulation, limits: BaseStationLimits) -> Readings:
@@ -122,9 +117,7 @@ def iq_readings(equalised: Equalised) -> Readings:
 
 def on_spans(fit: Fit) -> list[tuple[int, int]]:
     """Return the runs of counted subframes as (start, stop) samples."""
-    edges = np.flatnonzero(np.diff(fit.ideal.counted, prepend=False, append=False)) * (
-        len(fit.samples) // len(fit.centre)
-    )
+    edges = runs(fit.ideal.counted).ravel() * (len(fit.samples) // len(fit.centre))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 

@@ -12,11 +12,11 @@ from inchannel.phy.qam import BITS_PER_SYMBOL, MODULATION_BY_BITS, Modulation
 from inchannel.results import Details, HeatMap, Plot, Residual, Series, Span, Trace
 from inchannel.testmodels.eutra_downlink import DownlinkSignal
 from inchannel.verifier.bs import BaseStationLimits
-from inchannel.verifier.common.readings import level_offset
+from inchannel.verifier.common.readings import level_offset, tested_windows
 from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.eutra_downlink.evm import Equalised, Locations, averaged_evm
-from inchannel.verifier.eutra_downlink.readings import on_spans, subframe_powers, tested_windows
+from inchannel.verifier.eutra_downlink.readings import on_spans, subframe_powers
 from inchannel.waveform import Waveform
 
 _FREQUENCY_AXIS = "Frequency from the carrier (MHz)"

@@ -9,6 +9,7 @@ import scipy.fft
 from inchannel.arrays import Complex, Real
 from inchannel.dsp.fourier import phasor, shift_frequency, strongest_frequency
 from inchannel.dsp.levels import power
+from inchannel.dsp.occupancy import runs
 from inchannel.dsp.resample import resample, take
 from inchannel.phy.eutra.frame import SPACING_HZ, resource_blocks
 from inchannel.phy.eutra_uplink.prach import (
@@ -92,7 +93,7 @@ def _bursts(samples: Complex) -> list[tuple[int, int]]:
     inner = envelope[_ENVELOPE:-_ENVELOPE] if len(envelope) > 3 * _ENVELOPE else envelope
     floor, top = np.quantile(inner, 0.02), np.quantile(inner[inner > 0.5 * inner.max()], 0.5)
     on = envelope > ((floor + top) / 2 if floor < 0.4 * top else top / 4)
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs(on)
     merged: list[tuple[int, int]] = []
     for start, stop in edges.tolist():
         if merged and start - merged[-1][1] < _ENVELOPE:

@@ -6,7 +6,6 @@ from typing import Any
 from inchannel.phy.eutra.frame import BODY_TS, CyclicPrefix, nominal_fft_size, symbol_times_ts
 from inchannel.phy.eutra.windows import Windows
 from inchannel.phy.eutra_uplink.prach import preamble_format
-from inchannel.settings import Settings
 from inchannel.tables import load_table
 
 METHOD = "TS 36.101 annex F"
@@ -38,8 +37,3 @@ def preamble_windows(number: int, samples_per_ts: float) -> Windows:
     """Place the windows of a preamble format."""
     length = method_table("window")["prach"]["values"][number]
     return _centred(preamble_format(number).prefix_ts, length, samples_per_ts)
-
-
-def tested_windows(settings: Settings) -> tuple[str, ...]:
-    """Return the windows whose worst is the result."""
-    return ("low", "high") if settings.window == "edges" else ("centre",)

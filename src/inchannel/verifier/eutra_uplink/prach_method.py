@@ -13,14 +13,14 @@ from inchannel.phy.ofdm import TS_PER_SECOND
 from inchannel.results import Measurement, Result
 from inchannel.tables import Source
 from inchannel.testmodels.eutra_uplink import Prach
-from inchannel.verifier.common.readings import holds, power_reading
+from inchannel.verifier.common.readings import holds, power_reading, tested_windows
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink import readings, traces
 from inchannel.verifier.eutra_uplink.aggregation import Aggregate
 from inchannel.verifier.eutra_uplink.delays import Line
 from inchannel.verifier.eutra_uplink.find_prach import Preambles, find_preambles
 from inchannel.verifier.eutra_uplink.identity import Identity
-from inchannel.verifier.eutra_uplink.method import METHOD, method_table, preamble_windows, tested_windows
+from inchannel.verifier.eutra_uplink.method import METHOD, method_table, preamble_windows
 from inchannel.verifier.eutra_uplink.preamble_fit import PreambleFit, PreambleGrid, fit_preamble
 from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
 from inchannel.verifier.eutra_uplink.symbols import Stream

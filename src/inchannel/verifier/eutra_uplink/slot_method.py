@@ -11,7 +11,7 @@ from inchannel.phy.qam import BITS_PER_SYMBOL, peak_to_rms
 from inchannel.results import Measurement, Result, Verdict
 from inchannel.tables import Source
 from inchannel.testmodels.eutra_uplink import Pusch
-from inchannel.verifier.common.readings import holds, power_reading
+from inchannel.verifier.common.readings import holds, power_reading, tested_windows
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.eutra_uplink import readings, traces
 from inchannel.verifier.eutra_uplink.delays import Line, without_hop
@@ -19,7 +19,7 @@ from inchannel.verifier.eutra_uplink.evm import average_dmrs_evm, average_evm
 from inchannel.verifier.eutra_uplink.identity import Identity, schedule_fields
 from inchannel.verifier.eutra_uplink.lock import Lock
 from inchannel.verifier.eutra_uplink.measured import Measured, measure_slots
-from inchannel.verifier.eutra_uplink.method import METHOD, SLOT_S, method_table, tested_windows
+from inchannel.verifier.eutra_uplink.method import METHOD, SLOT_S, method_table
 from inchannel.verifier.eutra_uplink.schedule import SIGNIFICANT
 from inchannel.verifier.eutra_uplink.selection import (
     LOOP_SLIP,

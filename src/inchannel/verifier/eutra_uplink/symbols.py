@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from inchannel.arrays import Complex, Ints, Mask, Real
 from inchannel.dsp.fourier import cis, shift_frequency
 from inchannel.dsp.levels import power
-from inchannel.dsp.resample import apply_response, resample
+from inchannel.dsp.resample import apply_response, fold, resample
 from inchannel.phy.eutra.frame import BODY_TS, SPACING_HZ, CyclicPrefix, symbol_times_ts
 from inchannel.phy.ofdm import demodulate
 from inchannel.waveform import Waveform
@@ -130,13 +130,6 @@ def _isolate(samples: Complex, size: int, reach: int) -> tuple[Complex, float]:
     return samples, float(passed.mean())
 
 
-def _fold(values: Complex, period: int) -> Complex:
-    whole = len(values) // period * period
-    folded = values[:whole].reshape(-1, period).sum(axis=0)
-    folded[: len(values) - whole] += values[whole:]
-    return folded
-
-
 def _over_prefixes(folded: Complex, bodies: Ints, prefixes: Ints) -> Complex:
     """Sum over a slot's prefixes, for every place at which the slot could start."""
     period = len(folded)
@@ -166,11 +159,11 @@ def _best_prefix(stream: Stream, samples: Complex, reach: int, likely: CyclicPre
     """Correlate the prefixes with the tails, for both kinds of prefix and every start of a slot."""
     size = stream.size
     samples, share = _isolate(samples, size, reach)
-    products = _fold(samples[size:] * samples[:-size].conj(), stream.slot)
+    products = fold(samples[size:] * samples[:-size].conj(), stream.slot)
     # A sinusoid correlates at every place alike.
     products -= products.mean()
     powers = power(samples)
-    energy = _fold(powers[size:], stream.slot) + _fold(powers[:-size], stream.slot)
+    energy = fold(powers[size:], stream.slot) + fold(powers[:-size], stream.slot)
     peaks = []
     kinds: tuple[CyclicPrefix, ...] = (likely, "extended" if likely == "normal" else "normal")
     for kind in kinds:

@@ -7,6 +7,7 @@ import numpy as np
 
 from inchannel.arrays import Complex, Real
 from inchannel.dsp.levels import power, to_db
+from inchannel.dsp.occupancy import runs
 from inchannel.dsp.spectrum import Band, power_spectrum
 from inchannel.phy.eutra.frame import RB_HZ, SPACING_HZ
 from inchannel.phy.eutra_uplink.pusch import deprecode
@@ -14,11 +15,12 @@ from inchannel.phy.ofdm import to_time
 from inchannel.results import Details, HeatMap, Measurement, Plot, Residual, Series, Span, Trace
 from inchannel.settings import Settings
 from inchannel.testmodels.eutra_uplink import Prach, Pusch, Role
+from inchannel.verifier.common.readings import tested_windows
 from inchannel.verifier.common.request import Request
 from inchannel.verifier.common.spectral import spectrum_plot
 from inchannel.verifier.common.traces import ccdf_plot, constellation
 from inchannel.verifier.eutra_uplink.measured import Measured
-from inchannel.verifier.eutra_uplink.method import method_table, tested_windows
+from inchannel.verifier.eutra_uplink.method import method_table
 from inchannel.verifier.eutra_uplink.preamble_fit import PreambleFit, PreambleGrid
 from inchannel.verifier.eutra_uplink.readings import InBand, edge_range
 from inchannel.waveform import Waveform
@@ -76,7 +78,6 @@ def _subcarrier_plots(measured: Measured, count: int, in_band: InBand, request: 
     worst = int(np.ptp(levels_db, axis=1).argmax())
     worst_mhz = (measured.fit.view.tones[layout.columns[worst]] + 0.5) * SPACING_HZ / 1e6
     edge = edge_range(mhz * 1e6, request.options, in_band.emissions.limits)
-    runs = np.flatnonzero(np.diff(edge, prepend=False, append=False)).reshape(-1, 2)
     squares = power(equalised.error[:count]).sum(axis=1) / layout.used[:count].sum(axis=1, keepdims=True)
     return {
         "flatness": Plot(
@@ -84,7 +85,7 @@ def _subcarrier_plots(measured: Measured, count: int, in_band: InBand, request: 
             _FREQUENCY_AXIS,
             "Equaliser coefficient (dB)",
             (Series("Mean of the slots", mhz, mean_db), Series("Worst slot", worst_mhz, levels_db[worst], "points")),
-            tuple(Span("Range 2", mhz[start], mhz[stop - 1]) for start, stop in runs.tolist()),
+            tuple(Span("Range 2", mhz[start], mhz[stop - 1]) for start, stop in runs(edge).tolist()),
             caption="The coefficient is high where the UE's response is low. The ripple of each slot is judged.",
         ),
         "evm_by_subcarrier": Plot(
@@ -147,9 +148,9 @@ def describe_slots(
 ) -> Details:
     """Return the traces of a PUSCH or PUCCH, and the error from which its causes are traced."""
     slots, count = measured.fit.slots, min(len(measured.selection.numbers), method_table("averaging")["slots"])
-    runs = np.split(slots.samples[:count], np.flatnonzero(np.diff(slots.numbers[:count]) > 1) + 1)
+    bursts = np.split(slots.samples[:count], np.flatnonzero(np.diff(slots.numbers[:count]) > 1) + 1)
     emissions = in_band.emissions
-    traces = _sample_plots([run.ravel() for run in runs], slots.rate_hz, measured.layout.signal.channel_rb, capture)
+    traces = _sample_plots([each.ravel() for each in bursts], slots.rate_hz, measured.layout.signal.channel_rb, capture)
     traces |= _constellations(measured, count)
     if measurements["in_band_emission_margin_db"].value is not None:
         traces["in_band_emissions"] = emissions.plot(in_band.positions)

@@ -8,6 +8,7 @@ from inchannel.arrays import Complex, Mask
 from inchannel.dsp.levels import power
 from inchannel.phy.nbiot import downlink
 from inchannel.settings import Settings
+from inchannel.verifier.common.readings import tested_windows
 from inchannel.verifier.eutra_downlink.equaliser import estimate_response
 from inchannel.verifier.nbiot_downlink.fit import Fit
 
@@ -35,9 +36,7 @@ class Equalised:
 
     def worst(self, channel: str, settings: Settings) -> float:
         """Return the EVM that counts: the larger of the two edges', unless the centre was asked for."""
-        return max(
-            self.evm(channel, window) for window in (("low", "high") if settings.window == "edges" else ("centre",))
-        )
+        return max(self.evm(channel, window) for window in tested_windows(settings))
 
 
 def equalise(fit: Fit, cell_id: int, contents: list[str], settings: Settings) -> Equalised:

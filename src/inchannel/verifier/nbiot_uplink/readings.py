@@ -13,6 +13,7 @@ from inchannel.results import Limit, Measurement, Verdict
 from inchannel.settings import Settings
 from inchannel.tables import Source, load_table
 from inchannel.testmodels.nbiot_uplink import NpuschData, NpuschFrc
+from inchannel.verifier.common.readings import tested_windows
 from inchannel.verifier.nbiot_uplink.decoding import Blocks, can_be_decoded
 from inchannel.verifier.nbiot_uplink.quality import Quality
 from inchannel.verifier.nbiot_uplink.sent import Sent, Slots
@@ -83,12 +84,13 @@ def _worst_mean(values: Real, size: int) -> float:
 def evm_readings(pool: Pool, settings: Settings, limits: UeLimits) -> Readings:
     """Return the EVM of the first averaging period and of the worst, and the DMRS's or that at each window."""
     sent, size = pool.sent, pool.units_for("evm")
+    windows: tuple[str, ...]
     if isinstance(sent, Slots):
         # W is one sample, so the three windows are one.
-        label, windows = f"EVM, {sent.modulation}", ["centre"]
+        label, windows = f"EVM, {sent.modulation}", ("centre",)
         scale = 1 / peak_to_rms(sent.allocation.bits_per_symbol) if settings.normalisation == "peak" else 1.0
     else:
-        label, windows, scale = "EVM, NPRACH", ["low", "high"] if settings.window == "edges" else ["centre"], 1.0
+        label, windows, scale = "EVM, NPRACH", tested_windows(settings), 1.0
     readings = {"evm_percent": Measurement(label, scale * max(map(pool.evm, windows)), "%")}
     if pool.count > size:
         worst = max(_worst_mean(pool.errors(window, pool.tested_symbols), size) for window in windows)

@@ -17,7 +17,7 @@ from inchannel.dsp.fourier import (
     sum_tones,
 )
 from inchannel.dsp.levels import power
-from inchannel.dsp.resample import is_whole, take
+from inchannel.dsp.resample import fold, is_whole, take
 from inchannel.errors import NoLockError
 from inchannel.phy.utra.spreading import ROLL_OFF
 from inchannel.verifier.common.readings import holds
@@ -76,13 +76,6 @@ class Chips:
         # A pilot that comes in bursts has side peaks nearly as high as the true one, hence the fine grid.
         # The reach is wider than is accepted, or a carrier just beyond it would leave a side peak just within.
         return strongest_tone(sums, 1.25 * SEARCH_HZ * block / self.rate_hz, padding=16) * self.rate_hz / block
-
-
-def fold(values: Complex, period: int) -> Complex:
-    """Add up the values that lie a whole number of periods apart, along the last axis."""
-    padded = np.zeros((*values.shape[:-1], -(-values.shape[-1] // period) * period), values.dtype)
-    padded[..., : values.shape[-1]] = values
-    return padded.reshape(*values.shape[:-1], -1, period).sum(axis=-2)
 
 
 def strongest_tone(values: Complex, reach: float, padding: int) -> float:

@@ -9,10 +9,11 @@ import scipy.fft
 from inchannel.arrays import Complex
 from inchannel.dsp.fourier import long_fft, long_ifft, smooth_length, strongest_frequency
 from inchannel.dsp.levels import mean_power, power
+from inchannel.dsp.resample import fold
 from inchannel.phy.utra import fdd
 from inchannel.phy.utra.spreading import EIGHTH_TURN, despread, ovsf_codes
 from inchannel.testmodels.utra_fdd.signals import Downlink
-from inchannel.verifier.utra.chips import Chips, Lock, fold
+from inchannel.verifier.utra.chips import Chips, Lock
 
 _SYMBOL = 256
 _PEAK_OVER_NOISE = 28

@@ -12,10 +12,11 @@ import numpy as np
 from inchannel.arrays import Bits, Complex, Ints, Real, frozen
 from inchannel.dsp.fourier import long_fft, long_ifft
 from inchannel.dsp.levels import power
+from inchannel.dsp.resample import fold
 from inchannel.phy.utra import fdd
 from inchannel.testmodels.utra_fdd.signals import REFERENCE_CHANNEL, ReferenceChannel
 from inchannel.verifier.common.request import Request
-from inchannel.verifier.utra.chips import Chips, Lock, fold
+from inchannel.verifier.utra.chips import Chips, Lock
 from inchannel.verifier.utra.domain import code_powers
 from inchannel.verifier.utra.measure import Identity
 

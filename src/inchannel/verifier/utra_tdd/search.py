@@ -9,10 +9,11 @@ import scipy.fft
 from inchannel.arrays import Complex, Ints, Real
 from inchannel.dsp.fourier import cis, phasor
 from inchannel.dsp.levels import power
+from inchannel.dsp.resample import fold
 from inchannel.phy.utra import tdd
 from inchannel.phy.utra.slots import Framing
 from inchannel.testmodels.utra_tdd.signals import TddSignal
-from inchannel.verifier.utra.chips import SEARCH_HZ, Chips, Lock, fold
+from inchannel.verifier.utra.chips import SEARCH_HZ, Chips, Lock
 
 _SLACK_CHIPS = 3
 """How far the bursts' edges may mislead. It is less than half the distance between two midambles."""
